@@ -1,0 +1,19 @@
+"""The error and the notice that dpsql raises itself."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DPSQLError(Exception):
+    """Base of every error that dpsql raises itself."""
+
+
+class DPSQLWarning(UserWarning):
+    """Base of every notice about an answer."""
+
+
+def did_you_mean(typed: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, led by a space; empty if none is near."""
+    by_folded = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(typed.lower(), by_folded, n=1, cutoff=0.5)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
