@@ -1,6 +1,8 @@
 """The error and the notice that dpsql raises itself."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -17,3 +19,11 @@ def did_you_mean(typed: str, known: Iterable[str]) -> str:
     by_folded = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(typed.lower(), by_folded, n=1, cutoff=0.5)
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def notify(message: str) -> None:
+    """Issue a notice, attributed to the nearest caller outside dpsql."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "dpsql":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DPSQLWarning, stacklevel=level)

@@ -1,0 +1,121 @@
+"""The tables and views that a connection sees, and which one a name means. It reads no row or statistic."""
+
+import json
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from duckdb import DuckDBPyConnection
+
+from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.quoting import fold, quote_name, readable_name
+
+STORE_SCHEMA = "_dpsql"
+_NAME_PART = re.compile(r'\s*(?:"((?:[^"]|"")*)"|([^."]+?))\s*(?:\.|\Z)')
+_RELATIONS = """
+SELECT to_json(list([database_name, schema_name, name, path, comment, definition, rank::VARCHAR]))
+FROM (
+    SELECT database_name, schema_name, table_name AS name, comment, NULL AS definition FROM system.main.duckdb_tables()
+    UNION ALL
+    SELECT database_name, schema_name, view_name, comment, sql FROM system.main.duckdb_views() WHERE NOT internal
+) JOIN (SELECT database_name, path FROM system.main.duckdb_databases()) USING (database_name), LATERAL (
+    SELECT CASE
+        WHEN database_name = 'temp' THEN 0
+        WHEN database_name = system.main.current_database() AND schema_name = system.main.current_schema() THEN 1
+        WHEN system.main.in_search_path(database_name, schema_name) THEN 2
+    END AS rank
+)"""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a table lives, in terms that outlast a connection. `origin` is empty for the ledger's own database."""
+
+    origin: str
+    schema: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Relation:
+    database: str
+    schema: str
+    name: str
+    origin: str
+    comment: str = ""
+    definition: str | None = None  # a view's CREATE statement
+    rank: int | None = None  # its turn in the search for a bare name
+
+    @property
+    def place(self) -> Place:
+        return Place(self.origin, fold(self.schema), fold(self.name))
+
+    @property
+    def sql(self) -> str:
+        return quote_name(self.database, self.schema, self.name)
+
+    @property
+    def label(self) -> str:
+        """The shortest name that tells this table from the others."""
+        parts = [self.database] * bool(self.origin) + [self.schema] * (self.schema != "main") + [self.name]
+        return readable_name(*parts) if len(parts) > 1 else self.name
+
+
+class Catalog:
+    def __init__(self, relations: Iterable[Relation]) -> None:
+        self.relations = list(relations)
+        self._by_name: dict[str, list[Relation]] = defaultdict(list)
+        for relation in self.relations:
+            self._by_name[fold(relation.name)].append(relation)
+
+    @staticmethod
+    def read(connection: DuckDBPyConnection, home: str) -> "Catalog":
+        """What `connection` sees now. `home` is the database that holds the ledger."""
+        rows = json.loads(connection.execute(_RELATIONS).fetchall()[0][0] or "[]")
+        return Catalog(
+            Relation(database, schema, name, _origin(database, path, home), comment or "", sql, rank and int(rank))
+            for database, schema, name, path, comment, sql, rank in rows
+        )
+
+    def named(self, name: str) -> list[Relation]:
+        return self._by_name.get(fold(name), [])
+
+    def resolve(self, path: Sequence[str]) -> list[Relation]:
+        """What a possibly qualified name means. Several come back only where DuckDB's choice is not certain."""
+        found = self.named(path[-1])
+        qualifiers = [fold(part) for part in path[:-1]]
+        if len(qualifiers) > 1:
+            return [r for r in found if (fold(r.database), fold(r.schema)) == (qualifiers[0], qualifiers[-1])]
+        if qualifiers:
+            in_schema = [r for r in found if fold(r.schema) == qualifiers[0]]
+            in_database = [r for r in found if fold(r.database) == qualifiers[0]]
+            in_database = [r for r in in_database if r.schema == "main" or r.rank is not None] or in_database
+            homely = [r for r in in_schema if not r.origin or r.rank is not None]
+            return list(dict.fromkeys((homely or in_schema) + in_database))
+        best = min((r.rank for r in found if r.rank is not None), default=-1)
+        return [r for r in found if r.rank == best]
+
+    def find(self, typed: str) -> Relation:
+        """The one relation that a function's `table` argument names, plainly or as SQL would."""
+        found = self.resolve([typed]) or self.resolve(_split_name(typed))
+        if len(found) > 1:
+            names = " or ".join(readable_name(r.database, r.schema, r.name) for r in found)
+            raise DPSQLError(f"{typed!r} could mean {names}. Give the whole name.")
+        if not found:
+            hint = did_you_mean(typed, (r.label for r in self.relations if r.schema != STORE_SCHEMA))
+            raise DPSQLError(f"There is no table {typed!r}.{hint or ' SHOW ALL TABLES lists them.'}")
+        return found[0]
+
+
+def _origin(database: str, path: str | None, home: str) -> str:
+    if database == home:
+        return ""
+    return os.path.realpath(path) if path else f"memory:{fold(database)}"
+
+
+def _split_name(typed: str) -> list[str]:
+    if not typed or _NAME_PART.sub("", typed):
+        return [typed]
+    return [quoted.replace('""', '"') or bare for quoted, bare in _NAME_PART.findall(typed)]

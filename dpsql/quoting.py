@@ -1,0 +1,24 @@
+"""Users' text, made safe to stand in DuckDB SQL."""
+
+import re
+import string
+
+_ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+
+
+def quote_name(*parts: str) -> str:
+    return ".".join('"' + part.replace('"', '""') + '"' for part in parts)
+
+
+def quote_text(text: str) -> str:
+    return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
+
+
+def readable_name(*parts: str) -> str:
+    """A name as a person would type it: quoted only where it has to be."""
+    return ".".join(part if re.fullmatch(r"[^\W\d]\w*", part) else quote_name(part) for part in parts)
+
+
+def fold(name: str) -> str:
+    """A name as DuckDB compares it: ASCII letters ignore case, quoted or not."""
+    return name.translate(_ASCII_LOWER)

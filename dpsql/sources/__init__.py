@@ -1,0 +1,1 @@
+"""The only code that reads protected rows. Counts come out, never rows."""

@@ -1,0 +1,127 @@
+"""What each table has spent, and may spend.
+
+An account follows its table in two ways: by every name that it was seen under, which outlasts dropping and
+reloading it, and by a tag in its comment, which outlasts a rename. A table that two accounts claim pays both.
+"""
+
+import json
+import re
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import duckdb
+
+from dpsql.catalog import Place, Relation
+from dpsql.errors import DPSQLError
+from dpsql.quoting import quote_text
+from dpsql.store.store import Cached, Store, now
+
+TAG = re.compile(r"\[dpsql:([0-9a-f]{32})\]")
+
+
+@dataclass(frozen=True)
+class Entry:
+    number: int
+    event: str
+    eps: Decimal
+    detail: dict[str, Any]
+
+
+@dataclass
+class Account:
+    id: str
+    label: str
+    places: list[Place] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def spent(self) -> Decimal:
+        return sum((entry.eps for entry in self.entries), Decimal(0))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What dp_protect last set."""
+        return next((entry.detail for entry in reversed(self.entries) if entry.event == "protect"), {})
+
+    @property
+    def budget(self) -> Decimal | None:
+        return Decimal(self.settings["budget"]) if "budget" in self.settings else None
+
+    @property
+    def remaining(self) -> Decimal | None:
+        return None if self.budget is None else self.budget - self.spent
+
+
+class Ledger:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.accounts = Cached(store, self._read)
+
+    def of(self, table: Relation) -> list[Account]:
+        """The accounts that claim a table, its tag's first."""
+        tags, place = TAG.findall(table.comment), table.place
+        claiming = [account for account in self.accounts().values() if account.id in tags or place in account.places]
+        return sorted(claiming, key=lambda account: account.id not in tags)
+
+    def protects(self, table: Relation) -> bool:
+        """A table that another file's ledger tagged is protected here too."""
+        return bool(TAG.search(table.comment) or self.of(table))
+
+    def require(self, table: Relation, eps: Decimal) -> None:
+        for account in self.of(table):
+            if account.budget is not None and account.spent + eps > account.budget:
+                raise DPSQLError(
+                    f"{table.label} has {plain(account.budget - account.spent)} of its budget of "
+                    f"{plain(account.budget)} left, and this release needs {plain(eps)}.\n"
+                    "Lower eps, or use a release that exists: FROM dp_releases()."
+                )
+
+    def record(self, table: Relation, event: str, eps: Decimal, detail: dict[str, Any]) -> str:
+        """Charge a table, once in a store transaction. Gives the id of its account."""
+        self.require(table, eps)
+        accounts = self.of(table) or [Account(uuid.uuid4().hex, table.label)]
+        store, place = self._store, table.place
+        for account in accounts:
+            if place not in account.places:
+                row = (account.id, place.origin, place.schema, place.name, table.label)
+                store.rows(f"INSERT INTO {store.schema}.dp_places VALUES (?, ?, ?, ?, ?)", *row)
+            self.append(account.id, event, eps, detail)
+        return accounts[0].id
+
+    def append(self, account: str, event: str, eps: Decimal, detail: dict[str, Any]) -> None:
+        ledger = f"{self._store.schema}.dp_ledger"
+        self._store.rows(
+            f"INSERT INTO {ledger} SELECT count(*) + 1, ?, ?, ?, ?, ? FROM {ledger}",
+            *(account, now(), event, f"{eps:f}", json.dumps(detail)),
+        )
+
+    def untagged(self, table: Relation) -> list[Account]:
+        if table.definition is not None or self._store.read_only:
+            return []
+        return [account for account in self.of(table) if account.id not in table.comment]
+
+    def tag(self, table: Relation) -> None:
+        """Add missing tags to a table's comment. One that cannot be altered is still known by its name."""
+        if tags := " ".join(f"[dpsql:{account.id}]" for account in self.untagged(table)):
+            with suppress(duckdb.Error):
+                self._store.rows(f"COMMENT ON TABLE {table.sql} IS {quote_text(f'{table.comment} {tags}'.lstrip())}")
+
+    def _read(self) -> dict[str, Account]:
+        store = self._store
+        accounts: dict[str, Account] = {}
+        if store.exists():
+            for id_, origin, schema, name, label in store.rows(f"FROM {store.schema}.dp_places ORDER BY rowid"):
+                account = accounts.setdefault(id_, Account(id_, label))
+                account.label = label
+                account.places.append(Place(origin, schema, name))
+            for number, id_, _, event, eps, detail in store.rows(f"FROM {store.schema}.dp_ledger ORDER BY entry"):
+                accounts[id_].entries.append(Entry(number, event, eps, json.loads(detail)))
+        return accounts
+
+
+def plain(number: Decimal) -> str:
+    """0.5, not 0.500000000000."""
+    return format(number.normalize(), "f")

@@ -1,0 +1,110 @@
+"""Stored releases: a row of `dp_published` each, and a table of noisy bins and prefix sums."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, fields
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import duckdb
+import numpy as np
+from numpy.typing import NDArray
+
+from dpsql.axes.grid import Grid, grid
+from dpsql.axes.types import column_type
+from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.quoting import fold, quote_name
+from dpsql.store.store import Cached, Store
+
+Arrays = Mapping[str, NDArray[Any]]
+NOISY = ("_dp_count", "_dp_prefix")  # no user's column has such a name, so none captures a macro's argument
+
+
+@dataclass(frozen=True)
+class Record:
+    number: int
+    name: str
+    account: str
+    column: str
+    method: str
+    eps: Decimal
+    bins_eps: Decimal
+    published_at: datetime
+    retired: bool
+    call: str
+    axis_json: str
+    tails: list[list[float]]
+
+    @cached_property
+    def axis(self) -> Grid:
+        stored = json.loads(self.axis_json)
+        type_ = column_type(stored["type"])
+        assert type_ is not None
+        return grid(type_, Fraction(stored["lo"]), Fraction(stored["hi"]), Fraction(stored["width"]), stored["bins"])
+
+    @property
+    def table(self) -> str:
+        return f"bins:{self.name}"
+
+
+def axis_json(axis: Grid) -> str:
+    numbers = {"lo": str(axis.lo), "hi": str(axis.hi), "width": str(axis.width)}
+    return json.dumps({"type": axis.type.sql, **numbers, "bins": axis.bins})
+
+
+def bins_query(record: Record, arrays: str) -> str:
+    """A release's table, from a relation that has `_dp_row` and the noisy columns."""
+    axis = record.axis
+    return f"""
+        SELECT CAST(_dp_row // {axis.bins} AS INTEGER) AS _dp_part, CAST(_dp_row % {axis.bins} AS INTEGER) AS _dp_bin,
+            {axis.start_sql("_dp_bin")} AS _dp_lo, {axis.end_sql("_dp_bin")} AS _dp_hi, {", ".join(NOISY)}
+        FROM {arrays}"""
+
+
+def register_arrays(connection: duckdb.DuckDBPyConnection, name: str, arrays: Arrays) -> None:
+    flat = {column: array.ravel() for column, array in arrays.items()}
+    connection.register(name, {"_dp_row": np.arange(len(flat[NOISY[0]]), dtype=np.int32), **flat})
+
+
+class Releases:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.all = Cached(store, self._read)  # by folded name, oldest first
+
+    def named(self, name: str) -> Record:
+        if record := self.all().get(fold(name)):
+            return record
+        hint = did_you_mean(name, (record.name for record in self.all().values()))
+        raise DPSQLError(f"There is no release {name!r}.{hint or ' FROM dp_releases() lists them.'}")
+
+    def table_sql(self, record: Record) -> str:
+        return f"{self._store.schema}.{quote_name(record.table)}"
+
+    def add(self, cursor: duckdb.DuckDBPyConnection, record: Record, arrays: Arrays) -> None:
+        """Store a release, in the store transaction that charges for it."""
+        marks = ", ".join("?" for _ in fields(record))
+        cursor.execute(f"INSERT INTO {self._store.schema}.dp_published VALUES ({marks})", astuple(record))
+        register_arrays(cursor, "_dp_new", arrays)
+        cursor.execute(f"CREATE TABLE {self.table_sql(record)} AS {bins_query(record, '_dp_new')}")
+        cursor.unregister("_dp_new")
+
+    def retire(self, record: Record) -> None:
+        self._store.rows(f"UPDATE {self._store.schema}.dp_published SET retired = true WHERE number = ?", record.number)
+
+    def arrays(self, record: Record) -> Arrays:
+        """The noisy columns, each with a row for every part."""
+        with self._store.cursor() as cursor:
+            cursor.execute(f"SELECT _dp_part, _dp_bin, {', '.join(NOISY)} FROM {self.table_sql(record)}")
+            found = cursor.fetchnumpy()
+        arrays = {column: np.empty((len(record.tails), record.axis.bins)) for column in NOISY}
+        for column, array in arrays.items():
+            array[found["_dp_part"], found["_dp_bin"]] = found[column]
+        return arrays
+
+    def _read(self) -> dict[str, Record]:
+        store = self._store
+        rows = store.rows(f"FROM {store.schema}.dp_published ORDER BY number") if store.exists() else []
+        return {fold(row[1]): Record(*row) for row in rows}

@@ -1,0 +1,109 @@
+"""The store's own connection: atomic writes outside the caller's transaction, and a cached view of them."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import duckdb
+
+from dpsql.catalog import STORE_SCHEMA
+from dpsql.errors import DPSQLError
+from dpsql.quoting import quote_name
+
+FORMAT = 1
+T = TypeVar("T")
+
+
+class Store:
+    # DuckDB lets one process at a time write a file, so one lock and one counter in that process serve all files.
+    _writing = threading.RLock()
+    generation = 0
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._cursor = connection.cursor()
+        self.lock = threading.RLock()
+        self.home, self.path, self.read_only = self.rows(
+            "SELECT database_name, path, readonly FROM duckdb_databases() WHERE database_name = current_database()"
+        )[0]
+        self.schema = quote_name(self.home, STORE_SCHEMA)
+        if self.exists():
+            self._check_format()
+
+    def cursor(self) -> duckdb.DuckDBPyConnection:
+        with self.lock:
+            return self._cursor.cursor()
+
+    def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        with self.lock:
+            return self._cursor.execute(sql, parameters).fetchall()
+
+    def exists(self) -> bool:
+        found = "FROM duckdb_schemas() WHERE database_name = current_database() AND schema_name = "
+        return bool(self.rows(f"{found}'{STORE_SCHEMA}'"))
+
+    def require_writable(self) -> None:
+        if self.read_only:
+            raise DPSQLError(f"{self.path} is open read-only, so nothing can be recorded. Open it for writing.")
+
+    @contextmanager
+    def transaction(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """All of the block's writes reach the disk, or none. What it reads first, no other writer can change."""
+        self.require_writable()
+        with Store._writing, self.lock:
+            try:
+                self._cursor.execute("BEGIN")
+                if not self.exists():
+                    create_store(self._cursor, self.schema)
+                yield self._cursor
+                self._cursor.execute("COMMIT")
+            except BaseException as error:
+                with suppress(duckdb.Error):
+                    self._cursor.execute("ROLLBACK")
+                if isinstance(error, duckdb.Error):
+                    raise DPSQLError(
+                        f"The ledger could not be written, so no result is shown: {error}\n"
+                        "Make room or mend the cause, open the database again, and repeat the call."
+                    ) from None
+                raise
+            finally:
+                Store.generation += 1
+
+    def _check_format(self) -> None:
+        try:
+            (version,) = self.rows(f"SELECT max(version) FROM {self.schema}.dp_format")[0]
+        except duckdb.Error:
+            version = None
+        if version is None:
+            raise DPSQLError(f"This database has a schema {STORE_SCHEMA} that dpsql did not write. Rename or drop it.")
+        if version > FORMAT:
+            raise DPSQLError(
+                f"This database's ledger has format {version}, from a newer dpsql; this one reads up to {FORMAT}. "
+                "Upgrade dpsql."
+            )
+
+
+class Cached(Generic[T]):
+    """Something read from the store, read again only after a write."""
+
+    def __init__(self, store: Store, read: Callable[[], T]) -> None:
+        self._store, self._read = store, read
+        self._held: tuple[int, T] | None = None
+
+    def __call__(self) -> T:
+        held = self._held
+        if held is None or held[0] != Store.generation:
+            with self._store.lock:
+                held = self._held = (Store.generation, self._read())
+        return held[1]
+
+
+def create_store(cursor: duckdb.DuckDBPyConnection, schema: str) -> None:
+    cursor.execute(Path(__file__).with_name("schema.sql").read_text(encoding="utf-8").format(store=schema))
+    cursor.execute(f"INSERT INTO {schema}.dp_format VALUES ({FORMAT})")
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
