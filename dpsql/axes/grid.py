@@ -5,8 +5,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpsql.axes.types import ColumnType
 
@@ -45,6 +47,10 @@ class Grid(ABC):
     @abstractmethod
     def distance(self, start: int, end: int) -> float:
         """How far apart two ticks are, for sharing out a bin."""
+
+    @abstractmethod
+    def edges(self) -> NDArray[Any]:
+        """Where each bin starts and the last one ends: in ticks from `lo`, or for DOUBLE as values."""
 
     @cached_property
     def first(self) -> int:
@@ -115,6 +121,11 @@ class TickGrid(Grid):
     def distance(self, start: int, end: int) -> float:
         return end - start
 
+    def edges(self) -> NDArray[Any]:
+        lo, p, q = self._terms
+        starts = np.arange(self.bins, dtype=np.int64 if self._integer == "BIGINT" else object) * p // q
+        return np.append(starts.astype(np.int64), self.last + 1 - lo)
+
 
 class FloatGrid(Grid):
     """Bins of floats. Bin i starts at the float nearest lo + i · width, so 0.3 opens a bin of width 0.1."""
@@ -150,6 +161,10 @@ class FloatGrid(Grid):
 
     def distance(self, start: int, end: int) -> float:
         return self.type.float_value(end) - self.type.float_value(start)
+
+    def edges(self) -> NDArray[Any]:
+        a, b, d = self._terms
+        return np.append((a + np.arange(self.bins) * b) / d, self.type.float_value(self.last + 1))
 
 
 def grid(type_: ColumnType, lo: Fraction, hi: Fraction, width: Fraction, bins: int) -> Grid:

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 class Store:
     # DuckDB lets one process at a time write a file, so one lock and one counter in that process serve all files.
-    _writing = threading.RLock()
+    writing = threading.RLock()
     generation = 0
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
@@ -52,7 +52,7 @@ class Store:
     def transaction(self) -> Iterator[duckdb.DuckDBPyConnection]:
         """All of the block's writes reach the disk, or none. What it reads first, no other writer can change."""
         self.require_writable()
-        with Store._writing, self.lock:
+        with Store.writing, self.lock:
             try:
                 self._cursor.execute("BEGIN")
                 if not self.exists():

@@ -1,0 +1,1 @@
+"""From counts to a release, and from a release to answers."""

@@ -1,0 +1,37 @@
+"""One database's ledger and releases, shared by all the cursors of a connection."""
+
+from duckdb import DuckDBPyConnection
+
+from dpsql.catalog import Catalog, Relation
+from dpsql.quoting import fold
+from dpsql.releases.release import Release
+from dpsql.store.ledger import Ledger
+from dpsql.store.releases import Record, Releases
+from dpsql.store.store import Store
+
+
+class Library:
+    def __init__(self, connection: DuckDBPyConnection) -> None:
+        self.store = Store(connection)
+        self.ledger = Ledger(self.store)
+        self.releases = Releases(self.store)
+        self._open: dict[int, Release] = {}
+
+    def catalog(self, connection: DuckDBPyConnection) -> Catalog:
+        return Catalog.read(connection, self.store.home)
+
+    def published(self, table: Relation) -> list[Record]:
+        """Every release of a table, oldest first."""
+        accounts = {account.id for account in self.ledger.of(table)}
+        return [record for record in self.releases.all().values() if record.account in accounts]
+
+    def answering(self, table: Relation, column: str | None = None) -> list[Record]:
+        """The releases that answer queries on a table or one of its columns, newest first."""
+        own = [account.id for account in self.ledger.of(table)[:1]]
+        records = (r for r in reversed(self.releases.all().values()) if r.account in own and not r.retired)
+        return [record for record in records if column is None or fold(record.column) == fold(column)]
+
+    def open(self, record: Record) -> Release:
+        if record.number not in self._open:
+            self._open[record.number] = Release(record, self.releases)
+        return self._open[record.number]
