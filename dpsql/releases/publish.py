@@ -15,9 +15,9 @@ from dpsql.axes.grid import Grid
 from dpsql.axes.types import ColumnType
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError, notify
-from dpsql.methods import Method
+from dpsql.methods.table import Method
 from dpsql.privacy.budget import Budget
-from dpsql.privacy.epsilon import weak_notice
+from dpsql.privacy.epsilon import STEP, weak_notice
 from dpsql.privacy.noise import measure
 from dpsql.quoting import fold
 from dpsql.releases.bounds import search_bounds
@@ -81,7 +81,7 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
     library.ledger.require(request.table, eps)
     exact = source.count(request.column, axis)
     # The bins and the three tails are disjoint, so each gets all of ε: one row is in one of them.
-    counts = request.method.run(exact[: axis.bins], Fraction(eps), request.workload).counts
+    counts = request.method.run(exact[: axis.bins], Fraction(eps))
     tails = measure(exact[axis.bins :], Budget(Fraction(eps))).astype(float)
     tails[:2] *= [axis.first > axis.type.least, axis.last < axis.type.most]  # no value can lie beyond the type
 
@@ -144,7 +144,7 @@ def _search(library: Library, source: Source, request: Request) -> Entry:
     cost = request.eps * search.share.numerator / search.share.denominator
     detail = {"subject": request.subject, "bounds": search.bounds and [str(bound) for bound in search.bounds]}
     with library.store.transaction():
-        library.ledger.record(request.table, "bounds", cost.quantize(Decimal("1e-12"), ROUND_CEILING), detail)
+        library.ledger.record(request.table, "bounds", cost.quantize(STEP, ROUND_CEILING), detail)
     return library.ledger.of(request.table)[0].entries[-1]
 
 

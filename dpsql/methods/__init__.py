@@ -1,0 +1,1 @@
+"""Counts in, estimate out. One file a component; table.py composes them."""

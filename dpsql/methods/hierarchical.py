@@ -1,0 +1,70 @@
+"""H, the tree of noisy counts, and the same tree with even subtrees merged.
+
+Exact counts go only to a TreeMeter, which holds the proof. What to merge follows from noisy values.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpsql.methods.tree import Level, infer, level_widths, run_sizes, run_sums, spread
+from dpsql.privacy.budget import Budget
+from dpsql.privacy.noise import Counts, Floats, TreeMeter
+
+Merged = Sequence[NDArray[np.bool_]]  # for each level above the leaves, the nodes whose bins share one value
+
+
+def hierarchical(counts: Counts, budget: Budget) -> Floats:
+    widths = level_widths(len(counts))
+    meter = TreeMeter(counts, budget, len(widths))
+    return infer([Level(width, *meter.measure(width, 1)) for width in widths])
+
+
+def squared_error_tree(counts: Counts, budget: Budget) -> Floats:
+    """S2+H. The noisy pass that chooses what to merge also serves as the tree's leaves."""
+    widths = level_widths(len(counts), fewest=2)
+    meter = TreeMeter(counts, budget, len(widths))
+    leaves = Level(1, *meter.measure(1, 1))
+    merged = _even_nodes(leaves, widths[1:])
+    return flatten(infer([leaves, *measure_pruned(meter, widths[1:], merged)]), widths[1:], merged)
+
+
+def measure_pruned(meter: TreeMeter, widths: Sequence[int], merged: Merged) -> list[Level]:
+    """One share a node, from the top. A merged node pools all that its subtree would have had."""
+    levels = []
+    for width, whole in zip(reversed(widths), reversed(merged), strict=True):
+        left = meter.left(width)
+        levels.append(Level(width, *meter.measure(width, np.where(whole, left, np.minimum(left, 1)))))
+    return levels[::-1]
+
+
+def flatten(estimate: Floats, widths: Sequence[int], merged: Merged) -> Floats:
+    """Give the bins of each merged node their mean."""
+    bins = len(estimate)
+    for width, whole in zip(widths, merged, strict=True):
+        means = run_sums(estimate, width) / run_sizes(bins, width)
+        estimate = np.where(spread(whole, width, bins), spread(means, width, bins), estimate)
+    return estimate
+
+
+def _even_nodes(leaves: Level, widths: Sequence[int]) -> Merged:
+    """The nodes whose squared error about their mean is no more than noise would give, at every scale below them."""
+    bins, noise = len(leaves.noisy), leaves.variance[0]
+    scales = [(1, leaves.noisy, np.ones(bins))]
+    merged = []
+    for width in widths:
+        sums, sizes = run_sums(scales[-1][1], width // scales[-1][0]), run_sizes(bins, width)
+        even = np.ones(len(sums), dtype=bool)
+        for scale, parts, part_sizes in scales:
+            error = parts - spread(sums / sizes, width // scale, len(parts)) * part_sizes
+            error *= error / part_sizes
+            # In units of the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k.
+            k = -(-sizes // scale) - 1
+            even &= run_sums(error, width // scale) <= noise * (k + _ALLOWANCE * np.sqrt((2 + 3 / scale) * k))
+        merged.append(even)
+        scales.append((width, sums, sizes.astype(float)))
+    return merged
+
+
+_ALLOWANCE = 1.0  # standard deviations

@@ -1,0 +1,61 @@
+"""Trees over bins: their shape, and least squares on their noisy nodes. All of it is post-processing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpsql.privacy.noise import Floats
+
+_VAGUE = 1e60  # the variance of a leaf that was not measured: its parent's count is shared out by size
+
+
+@dataclass(frozen=True)
+class Level:
+    """Noisy counts of the runs of `width` bins. An infinite variance marks one that was not measured."""
+
+    width: int
+    noisy: Floats
+    variance: Floats
+
+
+def level_widths(bins: int, fewest: int = 1) -> list[int]:
+    """The width of each measured level, leaves first: powers of two, with a fan-out near 16. The root is left out.
+
+    With L levels a range adds up about L · (fan-out − 1) nodes, each with a variance that grows as L².
+    """
+    levels = min(range(fewest, 9), key=lambda count: count**3 * (bins ** (1 / count) - 1))
+    bits = max(math.log2(bins), levels)
+    return [2 ** round(bits * level / levels) for level in range(levels)]
+
+
+def run_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
+    return np.add.reduceat(values, np.arange(0, len(values), width))
+
+
+def run_sizes(bins: int, width: int) -> NDArray[np.int64]:
+    return np.minimum(width, bins - np.arange(0, bins, width))
+
+
+def spread(values: NDArray[Any], width: int, length: int) -> NDArray[Any]:
+    """Each run's value, once for each of its members."""
+    return np.repeat(values, width)[:length]
+
+
+def infer(levels: Sequence[Level]) -> Floats:
+    """The leaves that fit all the levels best, weighted by variance: Hay's two passes."""
+    fan_outs = [upper.width // lower.width for lower, upper in pairwise(levels)]
+    estimate, variance = levels[0].noisy, np.minimum(levels[0].variance, _VAGUE)
+    below = []
+    for level, fan_out in zip(levels[1:], fan_outs, strict=True):
+        total, total_variance = run_sums(estimate, fan_out), run_sums(variance, fan_out)
+        below.append((fan_out, estimate, variance, total, total_variance))
+        variance = 1 / (1 / total_variance + 1 / level.variance)
+        estimate = total + (level.noisy - total) * (variance / level.variance)
+    for fan_out, children, variance, total, total_variance in reversed(below):
+        estimate = children + variance * spread((estimate - total) / total_variance, fan_out, len(children))
+    return estimate

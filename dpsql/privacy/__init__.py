@@ -1,0 +1,1 @@
+"""Noise and budgets: the only randomness in dpsql."""

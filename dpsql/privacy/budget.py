@@ -1,0 +1,35 @@
+"""Exact budgets. Each is used once, to split it or to spend it, so a method cannot overspend."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from dpsql.errors import DPSQLError
+
+
+class BudgetError(DPSQLError):
+    """A method did not spend exactly its ε. This is a bug in dpsql, and nothing is released."""
+
+
+class Budget:
+    def __init__(self, eps: Fraction) -> None:
+        if eps <= 0:
+            raise BudgetError("A budget must be above zero.")
+        self.eps = eps
+        self._settled: Callable[[], bool] | None = None
+
+    def spend(self, settled: Callable[[], bool] = lambda: True) -> Fraction:
+        """Use the budget up. A stage that spends it bit by bit passes `settled`, which says when all is gone."""
+        if self._settled is not None:
+            raise BudgetError("A budget was used twice.")
+        self._settled = settled
+        return self.eps
+
+    def split(self, share: Fraction) -> tuple["Budget", "Budget"]:
+        """A share of this budget, and the rest, for stages that run one after the other."""
+        parts = Budget(self.eps * share), Budget(self.eps * (1 - share))
+        self.spend(lambda: all(part.spent for part in parts))
+        return parts
+
+    @property
+    def spent(self) -> bool:
+        return self._settled is not None and self._settled()
