@@ -59,12 +59,9 @@ def _even_nodes(leaves: Level, widths: Sequence[int]) -> Merged:
         for scale, parts, part_sizes in scales:
             error = parts - spread(sums / sizes, width // scale, len(parts)) * part_sizes
             error *= error / part_sizes
-            # In units of the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k.
+            # In units of the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k; one deviation may pass.
             k = -(-sizes // scale) - 1
-            even &= run_sums(error, width // scale) <= noise * (k + _ALLOWANCE * np.sqrt((2 + 3 / scale) * k))
+            even &= run_sums(error, width // scale) <= noise * (k + np.sqrt((2 + 3 / scale) * k))
         merged.append(even)
         scales.append((width, sums, sizes.astype(float)))
     return merged
-
-
-_ALLOWANCE = 1.0  # standard deviations

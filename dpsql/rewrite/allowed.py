@@ -1,0 +1,49 @@
+"""What is known to show nothing of a table's rows. While any table is protected, the rest is refused."""
+
+
+def _names(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+OWN_FUNCTIONS = _names("""
+    dp_histogram dp_protect dp_budget dp_releases dp_bins dp_retire dp_methods
+    _dp_budget_rows _dp_release_rows _dp_method_rows
+""")
+
+TABLE_FUNCTIONS = OWN_FUNCTIONS | _names("""
+    range generate_series unnest repeat repeat_row json_each json_tree summary glob test_all_types
+    read_csv read_csv_auto sniff_csv read_parquet parquet_scan parquet_schema parquet_metadata parquet_file_metadata
+    parquet_kv_metadata read_json read_json_auto read_json_objects read_json_objects_auto read_ndjson
+    read_ndjson_auto read_ndjson_objects read_xlsx
+    duckdb_columns duckdb_constraints duckdb_databases duckdb_dependencies duckdb_extensions duckdb_functions
+    duckdb_indexes duckdb_keywords duckdb_optimizers duckdb_prepared_statements duckdb_schemas duckdb_settings
+    duckdb_triggers duckdb_types duckdb_variables duckdb_views icu_calendar_names pg_timezone_names
+    pragma_collations pragma_platform pragma_show pragma_table_info pragma_user_agent pragma_version
+    checkpoint force_checkpoint
+""")
+
+# These are allowed once their first argument is seen to be harmless.
+TAKE_A_TABLE = _names("query_table histogram histogram_values pragma_storage_info duckdb_table_sample")
+TAKE_ANY_FILE = _names("read_blob read_text read_duckdb")
+
+# Catalog relations, each with the column that counts rows. They may be read column by column.
+COUNTING_COLUMNS = {
+    "duckdb_tables": "estimated_size",
+    "pg_class": "reltuples",
+    "duckdb_sequences": "last_value",
+    "pg_sequences": "last_value",
+}
+
+# Built in, but they reach beyond their arguments.
+PRYING = _names("duckdb_logs json_serialize_plan")
+
+PRAGMAS = _names("""
+    table_info show show_tables show_tables_expanded show_databases database_list version platform user_agent
+    functions collations extension_versions force_checkpoint threads memory_limit enable_progress_bar
+    disable_progress_bar enable_print_progress_bar disable_print_progress_bar enable_object_cache disable_object_cache
+""")
+
+STATEMENTS = _names("""
+    SELECT INSERT UPDATE DELETE MERGE_INTO CREATE DROP ALTER COPY MULTI PREPARE EXECUTE EXPLAIN TRANSACTION
+    SET VARIABLE_SET CALL PRAGMA LOAD ATTACH DETACH VACUUM ANALYZE
+""")

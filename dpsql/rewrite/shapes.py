@@ -1,0 +1,27 @@
+"""A query less its literals. Queries of one shape share a plan, which spares them the parser."""
+
+import re
+
+from dpsql.rewrite.constants import number
+from dpsql.rewrite.tokens import Parameters
+
+_WHERE = re.compile(r"(?i)\swhere\s")
+_LITERAL = re.compile(r""""[^"]*"|(?<![\w.'])'([^']*)'(?!')|(?<![\w.])([0-9]+(?:\.[0-9]+)?)(?![\w.])""")
+_UNUSUAL = re.compile(r"--|/\*|[$?\\]")
+
+
+def lift_literals(sql: str) -> tuple[str, Parameters]:
+    """`sql` with a parameter for each plain literal after WHERE; unchanged if it holds anything subtle."""
+    where = _WHERE.search(sql)
+    if not where or _UNUSUAL.search(sql) or "'" in sql[: where.end()] or sql.count('"', 0, where.end()) % 2:
+        return sql, {}
+    values: dict[str, object] = {}
+
+    def lift(match: re.Match[str]) -> str:
+        if match.lastindex is None:
+            return match[0]
+        name = str(len(values) + 1)
+        values[name] = match[1] if match.lastindex == 1 else number(match[2])
+        return f"${name}"
+
+    return sql[: where.end()] + _LITERAL.sub(lift, sql[where.end() :]), values

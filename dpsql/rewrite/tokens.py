@@ -1,0 +1,117 @@
+"""A statement as DuckDB's own lexer sees it, so that pieces can be cut out and the rest left as typed."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import duckdb
+
+from dpsql.quoting import fold
+
+Parameters = Mapping[str, object]  # by name, or by position as "1", "2", …
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    kind: str  # keyword, identifier, string_const, numeric_const or operator
+    start: int
+    text: str
+    depth: int  # brackets stand at the depth of what is around them
+
+    @property
+    def word(self) -> str:
+        """The name that this token could be. DuckDB takes a string for a table's name too."""
+        text = self.text
+        if text[0] in "\"'":
+            return fold(text[1:-1].replace(text[0] * 2, text[0]))
+        return fold(re.sub(r"(?s)\A(\$\w*\$|[A-Za-z]')(.*)(\1|')\Z", r"\2", text) if self.kind == "string_const" else text)
+
+    def is_(self, *texts: str) -> bool:
+        """Whether this is one of some lower-case keywords or signs, unquoted."""
+        return self.text.lower() in texts
+
+
+@dataclass(frozen=True)
+class Statement:
+    sql: str
+    parameters: Parameters
+
+    @cached_property
+    def tokens(self) -> list[Token]:
+        data = self.sql.encode()
+        marks = duckdb.tokenize(self.sql)
+        tokens: list[Token] = []
+        start, depth = len(data[: marks[0][0]].decode()) if marks else 0, 0
+        for (offset, kind), end in zip(marks, [*(mark[0] for mark in marks[1:]), len(data)], strict=False):
+            padded = data[offset:end].decode()
+            text = padded.rstrip()
+            if kind.name != "comment" and text.strip(";"):
+                depth -= text in (")", "]", "}")
+                tokens.append(Token(kind.name, start, text, depth))
+                depth += text in ("(", "[", "{")
+            start += len(padded)
+        return tokens
+
+    def starts(self, *keywords: str) -> bool:
+        return bool(self.tokens) and self.tokens[0].is_(*keywords)
+
+    def span(self, first: int, end: int) -> tuple[int, int]:
+        """The characters of the tokens from `first` up to `end`."""
+        last = self.tokens[end - 1]
+        return self.tokens[first].start, last.start + len(last.text)
+
+    def text(self, first: int, end: int) -> str:
+        return self.sql[slice(*self.span(first, end))] if first < end else ""
+
+    def piece(self, first: int, end: int) -> "Statement":
+        return Statement(self.text(first, end), self.parameters)
+
+    def spliced(self, edits: Iterable[tuple[int, int, str]]) -> "Statement":
+        """With runs of tokens replaced."""
+        pieces, done = [], 0
+        for first, end, text in sorted(edits):
+            start, stop = self.span(first, end)
+            pieces += [self.sql[done:start], text]
+            done = stop
+        return Statement("".join(pieces) + self.sql[done:], self.parameters)
+
+    def closing(self, opening: int) -> int:
+        depth = self.tokens[opening].depth
+        return next(i for i in range(opening + 1, len(self.tokens)) if self.tokens[i].depth <= depth)
+
+    def find(self, *keywords: str) -> int | None:
+        """The first of some keywords outside all brackets."""
+        return next((i for i, token in enumerate(self.tokens) if not token.depth and token.is_(*keywords)), None)
+
+    def numbered(self) -> "Statement":
+        """With $1, $2, … for each ?, so that a piece keeps its own parameters."""
+        marks = [i for i, token in enumerate(self.tokens) if token.text == "?"] if "?" in self.sql else []
+        return self.spliced((i, i + 1, f"${n} ") for n, i in enumerate(marks, 1)) if marks else self
+
+    def used_parameters(self) -> dict[str, object]:
+        if not self.parameters:
+            return {}
+        names = {after.word for mark, after in zip(self.tokens, self.tokens[1:], strict=False) if mark.text == "$"}
+        return {name: value for name, value in self.parameters.items() if name in names}
+
+    def inner(self) -> tuple[int, int] | None:
+        """The tokens of the statement or query that this one wraps, if it wraps one."""
+        tokens, end = self.tokens, len(self.tokens)
+        first = None
+        if self.starts("explain"):
+            first = 1 + tokens[1].is_("analyze", "analyse")
+            if tokens[first].is_("(") and tokens[first + 1].is_("format", "analyze", "analyse"):
+                first = self.closing(first) + 1
+        elif self.starts("prepare") or self.creates("table", "view"):
+            first = (keyword := self.find("as")) and keyword + 1
+        elif self.starts("insert") and not self.find("returning", "conflict", "default"):
+            first = self.find("select", "from", "with", "values")
+        elif self.starts("copy") and tokens[1].is_("("):
+            first, end = 2, self.closing(1)
+        return (first, end) if first and first < end else None
+
+    def creates(self, *kinds: str) -> bool:
+        modifiers = ("or", "replace", "temp", "temporary")
+        kind = next((token for token in self.tokens[1:5] if not token.is_(*modifiers)), None)
+        return self.starts("create") and kind is not None and kind.is_(*kinds)
