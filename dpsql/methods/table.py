@@ -22,6 +22,7 @@ class Method:
     components: str
     cost: str
     best_for: str
+    guarantee: str = "pure ε"
 
     def run(self, counts: Counts, eps: Fraction) -> Floats:
         budget = Budget(eps)

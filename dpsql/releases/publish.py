@@ -87,7 +87,9 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
 
     with library.store.transaction() as cursor:
         name = request.name or _free_name(library, request)
-        account = library.ledger.record(request.table, "release", eps, {"name": name, "search": search and search.number})
+        account = library.ledger.record(
+            request.table, "release", eps, {"name": name, "search": search and search.number}
+        )
         record = Record(
             number=len(library.releases.all()) + 1,
             name=name,

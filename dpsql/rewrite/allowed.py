@@ -7,7 +7,7 @@ def _names(text: str) -> frozenset[str]:
 
 OWN_FUNCTIONS = _names("""
     dp_histogram dp_protect dp_budget dp_releases dp_bins dp_retire dp_methods
-    _dp_budget_rows _dp_release_rows _dp_method_rows
+    _dp_budget_rows _dp_release_rows _dp_method_rows _dp_bin_rows
 """)
 
 TABLE_FUNCTIONS = OWN_FUNCTIONS | _names("""
@@ -19,7 +19,7 @@ TABLE_FUNCTIONS = OWN_FUNCTIONS | _names("""
     duckdb_indexes duckdb_keywords duckdb_optimizers duckdb_prepared_statements duckdb_schemas duckdb_settings
     duckdb_triggers duckdb_types duckdb_variables duckdb_views icu_calendar_names pg_timezone_names
     pragma_collations pragma_platform pragma_show pragma_table_info pragma_user_agent pragma_version
-    checkpoint force_checkpoint
+    pandas_scan arrow_scan python_arrow_scan checkpoint force_checkpoint
 """)
 
 # These are allowed once their first argument is seen to be harmless.

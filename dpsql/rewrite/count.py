@@ -48,10 +48,16 @@ def plan_count(library: Library, table: Relation, tree: exp.Expr) -> PlainCount:
     count = selected.unalias()
     if not (isinstance(count, exp.Count) and (count.this is None or (count.this.is_star and only(count.this)))):
         raise Unanswerable(f"{shown(selected)} would show its rows")
-    if not (source and isinstance(source.this.this, exp.Identifier) and only(source.this, "this", "db", "catalog", "alias")):
+    if not (
+        source and isinstance(source.this.this, exp.Identifier) and only(source.this, "this", "db", "catalog", "alias")
+    ):
         raise Unanswerable("only the table itself can be counted")
     alias, between = source.this.args.get("alias"), where and where.this.unnest()
-    if not (isinstance(between, exp.Between) and isinstance(between.this, exp.Column) and only(between, "this", "low", "high")):
+    if not (
+        isinstance(between, exp.Between)
+        and isinstance(between.this, exp.Column)
+        and only(between, "this", "low", "high")
+    ):
         raise Unanswerable(f"{shown(where or selected)} is not a range of one column")
     column = between.this
     named = fold(source.this.name) == fold(table.name) and not (alias and alias.columns)
@@ -60,4 +66,6 @@ def plan_count(library: Library, table: Relation, tree: exp.Expr) -> PlainCount:
     records = library.answering(table, column.name)
     if not records:
         raise Unanswerable(f"{column.name} is not published", [column.name])
-    return PlainCount(library.open(records[0]), selected.alias or "count_star()", between.args["low"], between.args["high"])
+    return PlainCount(
+        library.open(records[0]), selected.alias or "count_star()", between.args["low"], between.args["high"]
+    )

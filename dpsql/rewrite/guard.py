@@ -5,6 +5,7 @@ statements, so there every word is taken for a table's name unless sqlglot shows
 """
 
 import glob
+import itertools
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence, Set
@@ -45,6 +46,9 @@ class Guard:
         tables = (r for r in catalog.relations if r.schema != STORE_SCHEMA)
         self.protected = [r for r in tables if r in about_to_protect or library.ledger.protects(r)]
         self._followed: set[str] = set()
+
+    def also_protecting(self, tables: Sequence[Relation]) -> "Guard":
+        return Guard(self.library, self.connection, self._functions, self.catalog, tables)
 
     def table(self, path: Sequence[str]) -> Relation | None:
         """The protected table that a name in a query means."""
@@ -148,7 +152,9 @@ class Guard:
         if name in allowed.PRYING:
             raise self._unsure(name)
         column = allowed.COUNTING_COLUMNS.get(name)
-        if column and (reads.every_column or column in reads.text or reads.columns & {name, fold(node.get("alias", ""))}):
+        if column and (
+            reads.every_column or column in reads.text or reads.columns & {name, fold(node.get("alias", ""))}
+        ):
             raise self._unsure(f"{name}.{column}")
 
     def _check_table_function(self, name: str, argument: list[str] | None, via: str) -> None:
@@ -169,7 +175,9 @@ class Guard:
 
     def _check_write(self, words: Set[str]) -> None:
         """A write can reach further than it says: into the ledger, along a foreign key, or through a trigger."""
-        on_path = any(r.schema == STORE_SCHEMA and r.rank is not None and r.name in words for r in self.catalog.relations)
+        on_path = any(
+            r.schema == STORE_SCHEMA and r.rank is not None and r.name in words for r in self.catalog.relations
+        )
         if on_path or STORE_SCHEMA in words:
             raise DPSQLError(_LEDGER)
         if not self.protected:
@@ -202,13 +210,13 @@ class Guard:
         self._check_kind(statement)
         if statement.starts("pragma") and tokens[1].word in allowed.PRAGMAS:
             return
-        called = {token.word for token, after in zip(tokens, tokens[1:], strict=False) if after.text == "("}
+        called = {token.word for token, after in itertools.pairwise(tokens) if after.text == "("}
         self._check_functions(called, via)
         if risky := (called & self._functions.covering(set()).of_tables) - allowed.TABLE_FUNCTIONS:
             raise self._unsure(f"{min(risky)}() in this kind of statement")
         if hidden := words.keys() & (allowed.COUNTING_COLUMNS.keys() | allowed.PRYING):
             raise self._unsure(min(hidden))
-        for token, after in zip(tokens, tokens[1:], strict=False):
+        for token, after in itertools.pairwise(tokens):
             if token.is_("from", "join", "using") and after.text[0] in "'\"":
                 self._check_file(after.text[1:-1])
         if suspects := [word for word in words if self.catalog.named(word)]:
@@ -219,7 +227,7 @@ class Guard:
 
     def _check_kind(self, statement: Statement) -> None:
         tokens = statement.tokens
-        for token, after in zip(tokens, tokens[1:], strict=False):
+        for token, after in itertools.pairwise(tokens):
             escaped = after.kind == "string_const" and after.text[0] != "'" and "\\" in after.text
             if escaped or token.kind == after.kind == "string_const" or token.text + after.text[0] in ('&"', "&'"):
                 raise self._unsure("A name or string that is escaped or in pieces")
@@ -236,7 +244,11 @@ def _first_argument(node: Node, statement: Statement, via: str) -> list[str] | N
     if "expression" not in first or first.get("name"):
         return None
     value = first["expression"]
-    items = [item["expression"] for item in value.get("arguments", ())] if value.get("function_name") == "list_value" else [value]
+    items = (
+        [item["expression"] for item in value.get("arguments", ())]
+        if value.get("function_name") == "list_value"
+        else [value]
+    )
     texts = []
     for item in items:
         text = item.get("literal", {}).get("text") or statement.parameters.get(fold(item.get("identifier", "")))

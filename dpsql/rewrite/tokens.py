@@ -25,7 +25,9 @@ class Token:
         text = self.text
         if text[0] in "\"'":
             return fold(text[1:-1].replace(text[0] * 2, text[0]))
-        return fold(re.sub(r"(?s)\A(\$\w*\$|[A-Za-z]')(.*)(\1|')\Z", r"\2", text) if self.kind == "string_const" else text)
+        return fold(
+            re.sub(r"(?s)\A(\$\w*\$|[A-Za-z]')(.*)(\1|')\Z", r"\2", text) if self.kind == "string_const" else text
+        )
 
     def is_(self, *texts: str) -> bool:
         """Whether this is one of some lower-case keywords or signs, unquoted."""

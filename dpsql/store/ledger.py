@@ -14,7 +14,7 @@ from typing import Any
 
 import duckdb
 
-from dpsql.catalog import Place, Relation
+from dpsql.catalog import Catalog, Place, Relation
 from dpsql.errors import DPSQLError
 from dpsql.quoting import quote_text
 from dpsql.store.store import Cached, Store, now
@@ -103,11 +103,13 @@ class Ledger:
             return []
         return [account for account in self.of(table) if account.id not in table.comment]
 
-    def tag(self, table: Relation) -> None:
-        """Add missing tags to a table's comment. One that cannot be altered is still known by its name."""
-        if tags := " ".join(f"[dpsql:{account.id}]" for account in self.untagged(table)):
-            with suppress(duckdb.Error):
-                self._store.rows(f"COMMENT ON TABLE {table.sql} IS {quote_text(f'{table.comment} {tags}'.lstrip())}")
+    def tag(self, catalog: Catalog) -> None:
+        """Add missing tags to tables' comments. A table that cannot be altered is still known by its name."""
+        for table in catalog.relations:
+            if tags := " ".join(f"[dpsql:{account.id}]" for account in self.untagged(table)):
+                comment = quote_text(f"{table.comment} {tags}".lstrip())
+                with suppress(duckdb.Error):
+                    self._store.rows(f"COMMENT ON TABLE {table.sql} IS {comment}")
 
     def _read(self) -> dict[str, Account]:
         store = self._store

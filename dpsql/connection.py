@@ -1,0 +1,178 @@
+"""dpsql.connect: a DuckDB connection that answers from releases and guards the rows."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, Self
+
+import duckdb
+from sqlglot import exp
+
+from dpsql.axes.values import Position
+from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.functions.macros import install_function, install_macros
+from dpsql.quoting import fold, quote_name
+from dpsql.releases.library import Library
+from dpsql.releases.view import ReleaseView
+from dpsql.rewrite.constants import locator
+from dpsql.rewrite.tokens import Parameters, Statement
+from dpsql.runner import Answer, Runner
+from dpsql.store.releases import Record
+
+Row = tuple[Any, ...]
+
+
+def connect(path: str | os.PathLike[str] = ":memory:", read_only: bool = False) -> "Connection":
+    """Open a DuckDB database, or make one. Its ledger and releases live in the same file."""
+    raw = _open(os.fspath(path), read_only)
+    try:
+        library = Library(raw)
+        if library.store.path is None and os.path.isfile(path):  # DuckDB shows a CSV file as a view, in memory
+            raise _foreign(path)
+        return Connection(raw, library, install_function(raw, library))
+    except BaseException:
+        raw.close()
+        raise
+
+
+class Connection:
+    """Like DuckDB's, one serves one thread at a time; `cursor` gives another to the same database."""
+
+    def __init__(self, raw: duckdb.DuckDBPyConnection, library: Library, function: str) -> None:
+        install_macros(raw, library, function)
+        self._raw, self._library, self._function = raw, library, function
+        self._runner = Runner(library, raw)
+        self._answer: Answer | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def raw(self) -> duckdb.DuckDBPyConnection:
+        """The DuckDB connection underneath: exact rows and no guard, for the curator."""
+        self._runner.forget()
+        return self._raw
+
+    def execute(self, sql: str, params: Sequence[object] | Mapping[str, object] | None = None) -> Self:
+        """Run one statement or several. The parameters and the result are the last one's."""
+        parameters = _by_name(params)
+        self._answer = Answer({}, [])  # a failure must not leave an earlier result to be fetched
+        if answer := self._runner.recall(sql, parameters):
+            self._answer = answer
+            return self
+        if "\0" in sql:
+            raise DPSQLError("The SQL holds a NUL character. Take it out, or pass the text as a parameter.")
+        statements = self._raw.extract_statements(sql)
+        answer = Answer({}, [])
+        for statement in statements:
+            given = parameters if statement is statements[-1] else {}
+            _check_parameters(statement, given)
+            answer = self._runner.run(
+                Statement(sql if len(statements) == 1 else statement.query, given), statement.type.name
+            )
+        self._answer = answer
+        return self
+
+    @property
+    def description(self) -> list[Row] | None:
+        if self._answer is None:
+            return list(self._raw.description)
+        return [(name, duckdb.sqltype(type_), *[None] * 5) for name, type_ in self._answer.columns.items()] or None
+
+    def fetchone(self) -> Row | None:
+        return next(iter(self.fetchmany(1)), None)
+
+    def fetchmany(self, size: int = 1) -> list[Row]:
+        if self._answer is None:
+            return self._raw.fetchmany(size)
+        rows, self._answer.rows = self._answer.rows[:size], self._answer.rows[size:]
+        return rows
+
+    def fetchall(self) -> list[Row]:
+        return self._raw.fetchall() if self._answer is None else self.fetchmany(len(self._answer.rows))
+
+    def df(self) -> Any:
+        """The rest of the result as a pandas DataFrame."""
+        if self._answer is not None:
+            rows, columns = self.fetchall(), self._answer.columns.items()
+            lists = ", ".join(f"unnest(?::{type_}[]) AS {quote_name(name)}" for name, type_ in columns)
+            self._raw.execute(
+                f"SELECT {lists or 'NULL LIMIT 0'}", [[row[i] for row in rows] for i in range(len(columns))]
+            )
+        return self._raw.df()
+
+    def cursor(self) -> "Connection":
+        return Connection(self._raw.cursor(), self._library, self._function)
+
+    def close(self) -> None:
+        self.raw.close()
+
+    def release(self, table: str | None = None, column: str | None = None, *, name: str | None = None) -> ReleaseView:
+        """The release that answers queries on a column, or the one of a given name."""
+        record = self._find_release(table, column, name)
+
+        def locate(value: object) -> Position | None:
+            with suppress(duckdb.ConversionException, duckdb.BinderException, duckdb.NotImplementedException):
+                place = locator({"1": value}, lambda query: self._raw.execute(query.sql, query.parameters).fetchall())
+                return place(record.axis.type, _FIRST_PARAMETER)
+            return None
+
+        return ReleaseView(self._library.open(record), 0, locate)
+
+    def _find_release(self, table: str | None, column: str | None, name: str | None) -> Record:
+        library = self._library
+        if name is not None and table is None and column is None:
+            return library.releases.named(name)
+        if table is None or column is None:
+            raise DPSQLError("Name a release by its table and column, as release('patients', 'age'), or by name=.")
+        relation = library.catalog(self._raw).find(table)
+        if name is not None:
+            record = library.releases.named(name)
+            if record not in library.published(relation) or fold(record.column) != fold(column):
+                raise DPSQLError(f"The release {name!r} is not of {table}.{column}. Give name= alone.")
+            return record
+        if records := library.answering(relation, column):
+            return records[0]
+        hint = did_you_mean(column, (record.column for record in library.answering(relation)))
+        raise DPSQLError(f"{relation.label}.{column} has no release.{hint or ' Publish one with dp_histogram.'}")
+
+
+_FIRST_PARAMETER = exp.Placeholder(this="1")
+
+
+def _by_name(params: Sequence[object] | Mapping[str, object] | None) -> Parameters:
+    if isinstance(params, list | tuple):
+        return {str(position): value for position, value in enumerate(params, 1)}
+    if isinstance(params, Mapping):
+        return {fold(str(name)): value for name, value in params.items()}
+    if params is not None:
+        raise DPSQLError("Parameters must be a list, a tuple or a dict, such as [30, 45].")
+    return {}
+
+
+def _check_parameters(statement: duckdb.Statement, given: Parameters) -> None:
+    wanted = {fold(name) for name in statement.named_parameters}
+    if wanted != given.keys() and statement.type.name != "PREPARE":
+        names = [", ".join(f"${name}" for name in sorted(group)) or "none" for group in (wanted, given)]
+        raise DPSQLError(f"The statement has the parameters {names[0]}, but was given {names[1]}. Give one value each.")
+
+
+def _open(path: str, read_only: bool) -> duckdb.DuckDBPyConnection:
+    try:
+        return duckdb.connect(path, read_only=read_only)
+    except duckdb.Error as error:
+        text = str(error).splitlines()[0]
+        if "lock" in text.lower().replace("block", ""):
+            raise DPSQLError(f"{path} is locked: another program has it open. Close it there, and try again.") from None
+        if "not a valid DuckDB" in text:
+            raise _foreign(path) from None
+        if "different configuration" in text:
+            raise DPSQLError(f"{path} is already open in this program with other settings. Close that first.") from None
+        raise DPSQLError(f"{path} cannot be opened. Check the path and its permissions. DuckDB says: {text}") from None
+
+
+def _foreign(path: object) -> DPSQLError:
+    return DPSQLError(f"{path} is not a DuckDB database. Open one, or name a new file to make one.")

@@ -1,0 +1,72 @@
+"""The dp_ functions as DuckDB macros over one Python function."""
+
+import json
+import uuid
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import duckdb
+
+from dpsql.catalog import Catalog, Relation
+from dpsql.errors import DPSQLError
+from dpsql.functions.actions import FUNCTIONS, Session
+from dpsql.quoting import quote_text
+from dpsql.releases.library import Library
+from dpsql.store.releases import Record
+
+
+def register(connection: duckdb.DuckDBPyConnection) -> None:
+    """Add the dp_ functions to a DuckDB connection of your own. Its queries are neither rewritten nor guarded."""
+    if not isinstance(connection, duckdb.DuckDBPyConnection):
+        raise DPSQLError("register takes a connection from duckdb.connect; one from dpsql.connect has the functions.")
+    library = Library(connection)
+    install_macros(connection, library, install_function(connection, library))
+
+
+def install_function(connection: duckdb.DuckDBPyConnection, library: Library) -> str:
+    """Gives its name, which is unique because all connections to one database share their functions."""
+
+    def call(message: str) -> str:
+        return _answer(library, message)
+
+    name = f"_dp_call_{uuid.uuid4().hex}"
+    # With side effects, EXPLAIN, DESCRIBE and LIMIT 0 do not call it, and so spend nothing.
+    connection.create_function(name, call, ["VARCHAR"], "VARCHAR", side_effects=True)  # type: ignore[call-overload]
+    return name
+
+
+def install_macros(connection: duckdb.DuckDBPyConnection, library: Library, function: str) -> None:
+    connection.execute(_macros().replace("{call}", function).replace("{store}", quote_text(library.store.schema)))
+
+
+@cache
+def _macros() -> str:
+    package = Path(__file__).parent.parent
+    folder = package / "udfs" if (package / "udfs").is_dir() else package.parent / "udfs"  # installed, or a checkout
+    return "\n".join(path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.sql")))
+
+
+def _answer(library: Library, message: str) -> str:
+    call = json.loads(message)
+    arguments = {name: value for name, value in (call["arguments"] or {}).items() if value is not None}
+    with library.store.cursor() as cursor:  # the caller's connection is busy with the query that called us
+        here = (call["database"], call["schema"])
+        relations = [
+            replace(r, rank=1 if (r.database, r.schema) == here else 2 if r.rank else None)
+            for r in library.catalog(cursor).relations
+        ]
+        relations += [Relation("temp", "main", name, "memory:temp", rank=0) for name in call["temporary"] or ()]
+        session = Session(library, Catalog(relations), call["zone"])
+        try:
+            result = FUNCTIONS[call["function"]](session, arguments)
+        finally:
+            if "table" in arguments:
+                library.ledger.tag(session.catalog)
+        if not isinstance(result, Record):
+            return json.dumps(result)
+        bins = cursor.execute(
+            "SELECT to_json(list({'bin': _dp_bin, 'lo': _dp_lo::VARCHAR, 'hi': _dp_hi::VARCHAR, 'count': _dp_count, "
+            f"'prefix': _dp_prefix}} ORDER BY _dp_bin)) FROM {library.releases.table_sql(result)}"
+        )
+        return str(bins.fetchall()[0][0])

@@ -1,0 +1,80 @@
+"""The `dpsql` command."""
+
+import argparse
+import codecs
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from dpsql.connection import connect
+from dpsql.errors import DPSQLError
+from dpsql.shell.demo import run_demo
+from dpsql.shell.output import print_csv, print_json, print_table
+from dpsql.shell.session import prompt, report, run_script
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        succeeded = _run(options)
+        sys.stdout.flush()
+    except DPSQLError as error:
+        report("Error", error)
+        return 1
+    except KeyboardInterrupt:
+        report("Stopped", "interrupted")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it exits
+        return 0
+    return 0 if succeeded else 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dpsql",
+        description="Differentially private histograms in SQL, over DuckDB. `dpsql demo` shows how it works.",
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "file", nargs="?", default=":memory:", metavar="FILE", help="a DuckDB database, made if missing"
+    )
+    parser.add_argument("-c", dest="scripts", action="append", metavar="SQL", help="run SQL and leave")
+    parser.add_argument("-f", dest="scripts", action="append", metavar="SCRIPT", type=Path, help="run a file and leave")
+    parser.add_argument("--readonly", action="store_true", help="open the database read-only")
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--csv", dest="show", action="store_const", const=print_csv, help="print CSV")
+    formats.add_argument("--json", dest="show", action="store_const", const=print_json, help="print JSON")
+    parser.set_defaults(show=print_table)
+    return parser
+
+
+def _run(options: argparse.Namespace) -> bool:
+    demo = options.file == "demo"
+    scripts = [_read(script) if isinstance(script, Path) else script for script in options.scripts or ()]
+    if not (scripts or demo or sys.stdin.isatty()):
+        scripts = [_decode(sys.stdin.buffer.read(), "Standard input")]
+    with connect(":memory:" if demo else options.file, options.readonly) as con:
+        if demo:
+            run_demo(con)
+        if not scripts and sys.stdin.isatty():
+            prompt(con, options.show)
+        return all(run_script(con, script, options.show) for script in scripts)
+
+
+def _read(path: Path) -> str:
+    try:
+        return _decode(path.read_bytes(), str(path))
+    except OSError as error:
+        raise DPSQLError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def _decode(data: bytes, source: str) -> str:
+    try:
+        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise DPSQLError(f"{source} is not UTF-8, nor UTF-16 with a byte-order mark. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
