@@ -138,7 +138,7 @@ class FloatGrid(Grid):
     def _terms(self) -> tuple[float, float, float]:
         """(a, b, d) with edge i = (a + i·b) / d. If all are whole and below 2^53, only the division rounds."""
         d = math.lcm(self.lo.denominator, self.width.denominator)
-        if max(d, (abs(self.lo) + self.bins * self.width) * d) >= 2**53:
+        if d >= 2**53 or (abs(self.lo) + self.bins * self.width) * d >= 2**53:
             d = 1
         return float(self.lo * d), float(self.width * d), float(d)
 

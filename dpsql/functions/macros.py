@@ -32,7 +32,7 @@ def install_function(connection: duckdb.DuckDBPyConnection, library: Library) ->
 
     name = f"_dp_call_{uuid.uuid4().hex}"
     # With side effects, EXPLAIN, DESCRIBE and LIMIT 0 do not call it, and so spend nothing.
-    connection.create_function(name, call, ["VARCHAR"], "VARCHAR", side_effects=True)  # type: ignore[call-overload]
+    connection.create_function(name, call, ["VARCHAR"], "VARCHAR", side_effects=True)
     return name
 
 

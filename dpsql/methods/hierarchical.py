@@ -59,7 +59,7 @@ def _even_nodes(leaves: Level, widths: Sequence[int]) -> Merged:
         for scale, parts, part_sizes in scales:
             error = parts - spread(sums / sizes, width // scale, len(parts)) * part_sizes
             error *= error / part_sizes
-            # In units of the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k; one deviation may pass.
+            # Over the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k. Allow one deviation.
             k = -(-sizes // scale) - 1
             even &= run_sums(error, width // scale) <= noise * (k + np.sqrt((2 + 3 / scale) * k))
         merged.append(even)

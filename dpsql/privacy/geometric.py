@@ -77,7 +77,8 @@ def thresholds(rate: Fraction, limit: int | None, bits: int) -> list[int]:
 def _powers(rate: Fraction, limit: int | None, bits: int, precision: int, up: bool) -> list[int]:
     """2^precision · exp(−rate · k) for k = 1 to `limit`, or until it is below 2^-bits, all rounded one way."""
     context = Context(prec=precision // 3 + 10, rounding=ROUND_CEILING if up else ROUND_FLOOR)
-    exponent = context.divide(Decimal(-min(rate, precision).numerator), Decimal(min(rate, precision).denominator))
+    rate = min(rate, Fraction(precision))  # beyond this the power is below one unit either way
+    exponent = context.divide(Decimal(-rate.numerator), Decimal(rate.denominator))
     top, bottom = context.exp(exponent).as_integer_ratio()  # correctly rounded, far below one unit of ours
     ratio = max((top << precision) // bottom + (2 if up else -1), 0)
     powers = [ratio]

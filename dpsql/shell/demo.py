@@ -10,7 +10,8 @@ SELECT id,
     CAST(CASE WHEN id % 7 = 0 THEN 18 * a ELSE 16 + 45 * (a + b) END AS INTEGER) AS age,
     DATE '2025-01-01' + CAST(364 * c AS INTEGER) AS admitted,
     CAST(100 * exp(3 * (b + c)) AS DECIMAL(9, 2)) AS cost
-FROM (SELECT id, hash(id, 1) / 2 ** 64 AS a, hash(id * 7919) / 2 ** 64 AS b, hash(-id) / 2 ** 64 AS c FROM range(100000) r(id))
+FROM range(100000) r(id),
+    (SELECT hash(id, 1) / 2 ** 64 AS a, hash(id * 7919) / 2 ** 64 AS b, hash(-id) / 2 ** 64 AS c)
 """
 _PUBLISH = "SELECT * FROM dp_histogram('patients', 'age', method=>'s2_h', eps=>0.5);"
 _COUNT = "SELECT COUNT(*) FROM patients WHERE age BETWEEN {} AND {};"

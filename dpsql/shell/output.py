@@ -73,7 +73,7 @@ def _text(value: object) -> str:
 
 def _readable(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.2f}" if 1 <= abs(value) < 1e15 or value == 0 else f"{value:.3g}"
+        return f"{value:.2f}" if 0.01 <= abs(value) < 1e15 or value == 0 else f"{value:.3g}"
     return "NULL" if value is None else harmless(_text(value)).replace("\n", "\\n")
 
 

@@ -1,0 +1,37 @@
+"""Every method's error against plain Laplace noise: python -m benchmarks.accuracy [FOLDER]
+
+FOLDER holds histograms as .txt files with one count a line. Without it, synthetic shapes are used.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import dpsql
+from benchmarks.shapes import range_mse, shapes
+from dpsql.methods.table import METHODS
+
+RUNS = 8
+EPSILONS = (0.01, 0.1, 1)
+
+
+def score(method, histograms):
+    """Geometric means of (range, point) MSE over that of continuous Laplace noise, which has a formula."""
+    ratios = []
+    for counts in histograms:
+        for eps in EPSILONS:
+            errors = [dpsql.private_histogram(counts, method, eps) - counts for _ in range(RUNS)]
+            ranges, points = np.mean([range_mse(error) for error in errors]), np.mean(np.square(errors))
+            ratios.append(np.array([ranges * 3 / (len(counts) + 2), points]) * eps**2 / 2)
+    return np.exp(np.log(ratios).mean(axis=0))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        histograms = [np.loadtxt(path, dtype=np.int64) for path in sorted(Path(sys.argv[1]).glob("*.txt"))]
+    else:
+        histograms = [counts for rows in (10**4, 10**6) for counts in shapes(2000, rows).values()]
+    print("| Method | Range MSE | Point MSE |\n|---|---|---|")
+    for method in METHODS:
+        print("| `{}` | {:.3g} | {:.3g} |".format(method, *score(method, histograms)), flush=True)

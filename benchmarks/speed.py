@@ -1,0 +1,98 @@
+"""Speed and memory, each beside a yardstick from the same run: python -m benchmarks.speed"""
+
+import itertools
+import subprocess
+import sys
+import timeit
+
+import numpy as np
+import opendp.prelude as dp
+
+import dpsql
+from benchmarks.shapes import range_mse, shapes
+
+
+def seconds(work, repeats=5):
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def yardstick():
+    """NumPy drawing 2^20 float Laplace values."""
+    return seconds(lambda: np.random.default_rng().laplace(size=2**20))
+
+
+def peak_megabytes(code):
+    """Of a new process that runs `code`. Linux only."""
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return int(subprocess.check_output([sys.executable, "-c", f"import dpsql, numpy\n{code}\n{peak}"])) / 1024
+
+
+def methods():
+    for method, bits in [("laplace", 20), ("h", 20), ("s2_h", 20), ("s2_h", 22), ("s2_h", 24)]:
+        counts = shapes(2**bits, 10**7)["heaped"]
+        ours = seconds(lambda: dpsql.private_histogram(counts, method, 0.5), 2)  # noqa: B023
+        yield f"`{method}` on 2^{bits} bins / the yardstick", ours / yardstick()
+    yield "`s2_h` on 2^20 bins, peak MB", peak_megabytes("dpsql.private_histogram(numpy.arange(2**20), 's2_h', 0.5)")
+
+
+def beside_opendp(bins=2**20, eps=0.5):
+    dp.enable_features("contrib")
+    counts, fan_out = shapes(bins, 10**7)["heaped"], 16
+    space = dp.vector_domain(dp.atom_domain(T=int)), dp.l1_distance(T=int)
+    tree = dp.t.make_b_ary_tree(*space, leaf_count=bins, branching_factor=fan_out)
+    noisy = tree >> dp.m.then_laplace(tree.map(1) / eps) >> dp.t.make_consistent_b_ary_tree(fan_out)
+    ours, theirs, as_list = [], [], counts.tolist()
+    our_time = seconds(lambda: ours.append(dpsql.private_histogram(counts, "s2_h", eps)), 3)
+    yield (
+        "OpenDP's b-ary tree / `s2_h` on 2^20 bins, time",
+        seconds(lambda: theirs.append(noisy(as_list)), 2) / our_time,
+    )
+    errors = [np.mean([range_mse(np.array(run) - counts) for run in runs]) for runs in (theirs, ours)]
+    yield "The same, range MSE", errors[0] / errors[1]
+
+
+def published(rows, bins):
+    con, names = dpsql.connect(), itertools.count()
+    con.execute(f"CREATE TABLE t AS SELECT (hash(i) % {bins})::INTEGER AS x FROM range({rows}) r(i)")
+    call = "SELECT count(*) FROM dp_histogram('t', 'x', eps=>0.5, lo=>0, hi=>?, width=>1, name=>?)"
+    return con, seconds(lambda: con.execute(call, [bins - 1, f"r{next(names)}"]).fetchall(), 3)
+
+
+def counting(con, bins, literals):
+    count = "SELECT COUNT(*) FROM t WHERE x BETWEEN {} AND {}".format
+    pairs = np.sort(np.random.default_rng(0).integers(0, bins, (500, 2))).tolist()
+    queries = [(count(*pair),) if literals else (count("?", "?"), pair) for pair in pairs]
+    return seconds(lambda: [con.execute(*query).fetchall() for query in queries])
+
+
+def sql():
+    big, publishing = published(50_000_000, 4096)
+    raw = big.raw
+    yield (
+        "Publishing 50M rows / a plain GROUP BY",
+        publishing / seconds(lambda: raw.execute("SELECT x, count(*) FROM t GROUP BY x").fetchall()),
+    )
+    select_one = seconds(lambda: [raw.execute("SELECT 1").fetchall() for _ in range(500)])
+    yield "A count with literals / `SELECT 1`", counting(big, 4096, True) / select_one
+    yield "A count with parameters / `SELECT 1`", counting(big, 4096, False) / select_one
+    small, wide = published(1000, 128)[0], published(10**6, 2**20)[0]
+    yield (
+        "A count on 10^6 rows and 2^20 bins / on 1,000 and 128",
+        counting(wide, 2**20, True) / counting(small, 128, True),
+    )
+    release, prefix = wide.release("t", "x"), np.arange(2.0**20 + 1)
+    lo, hi = np.sort(np.random.default_rng(0).integers(0, 2**20, (2, 10**6)), axis=0)
+    yield (
+        "`release.count` on 10^6 ranges / two array reads",
+        seconds(lambda: release.count(lo, hi)) / seconds(lambda: prefix[hi + 1] - prefix[lo]),
+    )
+    for rows in (5, 50):
+        table = f"con = dpsql.connect(); con.execute('CREATE TABLE t AS SELECT i::INT % 4096 AS x FROM range({rows}000000) r(i)')"
+        both = f"{table}; con.execute(\"FROM dp_histogram('t', 'x', eps=>1, lo=>0, hi=>4095)\")"
+        yield f"MB that publishing {rows}M rows adds to the peak", peak_megabytes(both) - peak_megabytes(table)
+
+
+if __name__ == "__main__":
+    print("| What | Measured |\n|---|---|")
+    for name, figure in itertools.chain(methods(), beside_opendp(), sql()):
+        print(f"| {name} | {figure:.3g} |", flush=True)

@@ -1,0 +1,43 @@
+"""The examples, the docs' SQL and the wheel all run."""
+
+import os
+import re
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+import dpsql
+from tests.helpers import PATIENTS, RANGE, ROOT, cli
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name)
+def test_example(path):
+    python = path.suffix == ".py"
+    done = subprocess.run([sys.executable, path], capture_output=True, text=True) if python else cli("-f", path)
+    assert done.returncode == 0 and done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/sql.md"])
+def test_sql_in_the_docs(con, page):
+    blocks = re.findall(r"(?s)```sql\n(.*?)```", (ROOT / page).read_text())
+    assert blocks
+    for block in blocks:
+        if block.startswith("-- refused"):
+            with pytest.raises(dpsql.DPSQLError):
+                con.execute(block)
+        else:
+            assert con.execute(block).fetchall()
+
+
+def test_the_wheel_runs_from_another_folder(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    sql = f"{PATIENTS}; FROM dp_histogram('patients', 'age', method=>'s2_h', eps=>0.5, lo=>0, hi=>99); {RANGE}"
+    code = f"import dpsql; print(dpsql.__file__, dpsql.connect().execute({sql!r}).fetchone()[0])"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    file, count = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True
+    ).split()
+    assert file.startswith(str(tmp_path)) and int(count) < 1000
