@@ -99,7 +99,9 @@ class ColumnType:
         if self.kind == "date":
             return f"({value} - DATE '1970-01-01')"
         if self.kind == "timestamp":
-            return f"epoch_ns({value})" if self.scale == 10**9 else f"(epoch_us({value}) // {10**6 // self.scale})"
+            if self.scale < 10**6:  # left to itself DuckDB would widen these to nanoseconds, which overflow
+                return f"(epoch_us(CAST({value} AS TIMESTAMP)) // {10**6 // self.scale})"
+            return f"epoch_ns({value})" if self.scale == 10**9 else f"epoch_us({value})"
         if self.scale == 1:
             return value
         if self.most * self.scale < 10**18:

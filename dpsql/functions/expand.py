@@ -4,14 +4,13 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import duckdb
-
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError
 from dpsql.functions.actions import Arguments, Session, find_table, read_request
 from dpsql.functions.calls import Call
 from dpsql.quoting import quote_text
 from dpsql.rewrite.guard import Guard
+from dpsql.rewrite.reads import read_query
 from dpsql.rewrite.tokens import Statement
 from dpsql.store.releases import Record
 
@@ -53,13 +52,14 @@ class Expander:
             "SELECT " + ", ".join(f"({sql})::VARCHAR" for sql in arguments.values()), statement.parameters
         )
         guard.check(query)
-        try:
-            values = guard.connection.execute(query.sql, query.used_parameters()).fetchall()[0]
-        except (duckdb.BinderException, duckdb.ConversionException) as error:
+        reads = read_query(guard.connection, query.sql)
+        if reads and reads.columns and not any(t.is_("from", "lambda", "for") for t in query.tokens):
+            # Caught here, because DuckDB's own error would end the caller's transaction.
             raise DPSQLError(
-                f"The arguments of a dp_ function must be constants, with names in single quotes: "
-                f"{str(error).splitlines()[0]}"
-            ) from None
+                f"The arguments of a dp_ function must be constants, and {min(reads.columns)} reads as a column. "
+                "Put names in single quotes."
+            )
+        values = guard.connection.execute(query.sql, query.used_parameters()).fetchall()[0]
         return {name: value for name, value in zip(arguments, values, strict=True) if value is not None}
 
     def _empty(self, call: Call, arguments: Arguments) -> str:

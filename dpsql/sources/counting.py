@@ -2,6 +2,7 @@
 
 Each row falls in exactly one cell, decided by that row alone, so one row moves one count by one. No value can
 make the query fail: only comparisons meet a value beyond the bounds, and the arithmetic fits those within.
+Should DuckDB ever disagree, TRY counts that row as NULL, because an error would betray it.
 """
 
 from typing import Protocol
@@ -41,10 +42,11 @@ def counting_query(table: str, column: str, cells: Cells) -> str:
     value, bins = quote_name(column), cells.bins
     lo, hi = cells.type.literal(cells.first), cells.type.literal(cells.last)
     return f"""
-        SELECT CASE
-            WHEN {value} BETWEEN {lo} AND {hi} THEN {cells.index_sql(value)}
-            WHEN {value} < {lo} THEN {bins}
-            WHEN {value} > {hi} THEN {bins + 1}
-            ELSE {bins + 2}
-        END AS cell, count(*) AS n
-        FROM {table} GROUP BY 1"""
+        SELECT coalesce(cell, {bins + 2}) AS cell, n FROM (
+            SELECT CASE
+                WHEN {value} BETWEEN {lo} AND {hi} THEN TRY({cells.index_sql(value)})
+                WHEN {value} < {lo} THEN {bins}
+                WHEN {value} > {hi} THEN {bins + 1}
+            END AS cell, count(*) AS n
+            FROM {table} GROUP BY 1
+        )"""

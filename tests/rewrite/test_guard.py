@@ -51,7 +51,7 @@ CREATE UNIQUE INDEX probe ON patients (age)
 ALTER TABLE patients ALTER note TYPE INT
 COMMENT ON TABLE patients IS NULL
 SET VARIABLE v = (SELECT max(secret) FROM patients)
-SET VARIABLE v = (SELECT max(secret) FROM E'patient\x73')
+SET VARIABLE v = (SELECT max(secret) FROM patients) -- 'wards'
 UPDATE wards SET patients = (SELECT max(secret) FROM patients)
 DELETE FROM wards USING patients WHERE beds = age
 DELETE FROM patients WHERE secret = 777001
