@@ -12,6 +12,7 @@ from dpsql.methods.tree import Level, infer, level_widths, run_sizes, run_sums, 
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, TreeMeter
 
+_WIDE = 256
 Merged = Sequence[NDArray[np.bool_]]  # for each level above the leaves, the nodes whose bins share one value
 
 
@@ -26,17 +27,25 @@ def squared_error_tree(counts: Counts, budget: Budget) -> Floats:
     widths = level_widths(len(counts), fewest=2)
     meter = TreeMeter(counts, budget, len(widths))
     leaves = Level(1, *meter.measure(1, 1))
-    merged = _even_nodes(leaves, widths[1:])
-    return flatten(infer([leaves, *measure_pruned(meter, widths[1:], merged)]), widths[1:], merged)
+    levels: list[Level] = []
+    merged: list[NDArray[np.bool_]] = []
+    for width, even in zip(widths[:0:-1], reversed(_even_nodes(leaves, widths[1:])), strict=True):
+        # Noisy leaves cannot show a gentle slope across a wide node, so that must also lie in an all but empty one.
+        merged.insert(0, even if width <= _WIDE else even & _in_empty_node(levels, width, len(even)))
+        levels.insert(0, measure_pruned(meter, width, merged[0]))
+    return flatten(infer([leaves, *levels]), widths[1:], merged)
 
 
-def measure_pruned(meter: TreeMeter, widths: Sequence[int], merged: Merged) -> list[Level]:
-    """One share a node, from the top. A merged node pools all that its subtree would have had."""
-    levels = []
-    for width, whole in zip(reversed(widths), reversed(merged), strict=True):
-        left = meter.left(width)
-        levels.append(Level(width, *meter.measure(width, np.where(whole, left, np.minimum(left, 1)))))
-    return levels[::-1]
+def measure_pruned(meter: TreeMeter, width: int, merged: NDArray[np.bool_]) -> Level:
+    """One share for each node of a level. A merged node pools all that its subtree would have had."""
+    left = meter.left(width)
+    return Level(width, *meter.measure(width, np.where(merged, left, np.minimum(left, 1))))
+
+
+def _in_empty_node(above: Sequence[Level], width: int, nodes: int) -> NDArray[np.bool_]:
+    if not above:
+        return np.zeros(nodes, dtype=bool)
+    return spread(above[0].noisy < 2 * np.sqrt(above[0].variance), above[0].width // width, nodes)
 
 
 def flatten(estimate: Floats, widths: Sequence[int], merged: Merged) -> Floats:

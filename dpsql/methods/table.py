@@ -1,17 +1,23 @@
 """Every method, as a combination of components."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.methods.absolute import absolute_groups
+from dpsql.methods.groups import Plan, smoothed
 from dpsql.methods.hierarchical import hierarchical, squared_error_tree
+from dpsql.methods.matrix import matrix_mechanism
+from dpsql.methods.ordering import ordered
+from dpsql.methods.pruning import absolute_error_tree
+from dpsql.methods.squared import squared_groups
 from dpsql.privacy.budget import Budget, BudgetError
 from dpsql.privacy.noise import Counts, Floats, measure
 
-Plan = Callable[[Counts, Budget], Floats]
 DEFAULT_METHOD = "s2_h"
+_MOST_SQUARE = 400_000
 _WORKLOADS = ("range", "point")
 
 
@@ -24,7 +30,16 @@ class Method:
     best_for: str
     guarantee: str = "pure ε"
 
+    def check_size(self, bins: int) -> None:
+        if self.cost == _SQUARE and bins > _MOST_SQUARE:
+            instead = self.name.replace("s1", "s_approx").replace("s2", "s_approx")
+            raise DPSQLError(
+                f"{self.name} takes quadratic time, and could need over ten minutes on {bins:,} bins. "
+                f"Use {instead} or s2_h, or at most {_MOST_SQUARE:,} bins."
+            )
+
     def run(self, counts: Counts, eps: Fraction) -> Floats:
+        self.check_size(len(counts))
         budget = Budget(eps)
         estimate = self.plan(counts, budget)
         if not budget.spent:
@@ -36,19 +51,42 @@ def _laplace(counts: Counts, budget: Budget) -> Floats:
     return measure(counts, budget).astype(float)
 
 
+_S1, _S_APPROX, _S2 = absolute_groups, partial(absolute_groups, doubling=True), squared_groups
+_MM, _PMM = partial(matrix_mechanism, intervals=True), partial(matrix_mechanism, intervals=False)
+_QUARTER, _HALF = Fraction(1, 4), Fraction(1, 2)
+_SQUARE, _LOGS = "O(N²)", "O(N log² N)"
+_EVEN, _REPEATS, _LONG = (
+    "bins and short ranges on even data",
+    "bins, where counts repeat",
+    "ranges on piecewise even data",
+)
+
 METHODS = {
     method.name: method
     for method in [
         Method("laplace", _laplace, "noise on each bin", "O(N)", "single bins, and histograms of few bins"),
+        Method("s1", smoothed(_S1, _QUARTER), "S1", _SQUARE, _EVEN),
+        Method("s_approx", smoothed(_S_APPROX, _QUARTER), "S̃", _LOGS, _EVEN),
+        Method("s2", smoothed(_S2, _HALF), "S2", _SQUARE, _EVEN),
+        Method("o_s1", ordered(smoothed(_S1, _HALF)), "O + S1", _SQUARE, _REPEATS),
+        Method("o_s_approx", ordered(smoothed(_S_APPROX, _HALF)), "O + S̃", _LOGS, _REPEATS),
+        Method("o_s2", ordered(None), "O + S2", _SQUARE, _REPEATS),
+        Method("s1_mm", smoothed(_S1, _QUARTER, _MM), "S1 + MM", _SQUARE, _LONG),
+        Method("s_approx_mm", smoothed(_S_APPROX, _QUARTER, _MM), "S̃ + MM", _LOGS, _LONG),
+        Method("s2_mm", smoothed(_S2, _QUARTER, _MM), "S2 + MM", _SQUARE, _LONG),
+        Method("s1_pmm", smoothed(_S1, _QUARTER, _PMM), "S1 + PMM", _SQUARE, _LONG),
+        Method("s_approx_pmm", smoothed(_S_APPROX, _QUARTER, _PMM), "S̃ + PMM", _LOGS, _LONG),
+        Method("s2_pmm", smoothed(_S2, _QUARTER, _PMM), "S2 + PMM", _SQUARE, _LONG),
         Method("h", hierarchical, "H", "O(N)", "ranges, without bias, on any data"),
-        Method("s2_h", squared_error_tree, "S2 + H", "O(N)", "ranges, at any size"),
+        Method("s1_h", absolute_error_tree, "S1 + H", "O(N log N)", "ranges on sparse data"),
+        Method("s2_h", squared_error_tree, "S2 + H", "O(N log N)", "ranges, on any data and at any size"),
     ]
 }
 
 
 def find_method(name: object) -> Method:
     """By name, in any letter case, or as the paper writes it: S2+H."""
-    spelled = re.sub(r"\s*\+\s*", "_", str(name).strip().lower())
+    spelled = re.sub(r"\s*\+\s*", "_", str(name).strip().lower()).replace("s̃", "s_approx")
     if spelled not in METHODS:
         raise DPSQLError(f"There is no method {name!r}.{did_you_mean(spelled, METHODS)} FROM dp_methods() lists them.")
     return METHODS[spelled]

@@ -75,10 +75,12 @@ def publish(library: Library, source: Source, request: Request) -> Record:
 def _draw(library: Library, source: Source, request: Request) -> Record:
     axis, search = request.axis, None
     if axis is None:
+        request.method.check_size(request.shape.bins or 1)
         search = _unused_search(library, request) or _search(library, source, request)
         axis = _found_axis(request, search)
     eps = request.eps - (search.eps if search else 0)
     library.ledger.require(request.table, eps)
+    request.method.check_size(axis.bins)
     exact = source.count(request.column, axis)
     # The bins and the three tails are disjoint, so each gets all of ε: one row is in one of them.
     counts = request.method.run(exact[: axis.bins], Fraction(eps))

@@ -111,7 +111,7 @@ def guarded(tmp_path_factory):
 @pytest.mark.parametrize("sql", REFUSED)
 def test_refused(guarded, sql):
     con, folder = guarded
-    with pytest.raises(dpsql.DPSQLError, match="patients|ledger"):
+    with pytest.raises(dpsql.DPSQLError, match=r"patients|ledger"):
         con.execute(sql.replace("{folder}", str(folder)))
 
 

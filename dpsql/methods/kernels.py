@@ -1,0 +1,140 @@
+"""The dynamic programs' inner loops, compiled by numba and cached on disk. Import this only when one must run.
+
+Each call advances over the group ends from `first` up to `stop`, so that Python can show progress and take Ctrl-C.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from dpsql.privacy.exponential import SLOTS
+from dpsql.privacy.noise import Counts, Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+_NEGLIGIBLE = -44.0  # a weight this far below the largest, in logs, is under one slot
+
+
+def _compiled(function: F) -> F:
+    jit: Any = numba.njit
+    try:
+        return cast(F, jit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:  # nowhere to keep the cache
+        return cast(F, jit(nogil=True, error_model="numpy")(function))
+
+
+@_compiled
+def _choose(logs: Floats, count: int, ticket: int) -> tuple[float, int, int]:
+    """The log of the sum of `count` weights; the one that a ticket picks, or −1; and how many slots it has."""
+    top, total = -math.inf, 0.0
+    for i in range(count):
+        top = max(top, logs[i])
+    for i in range(count):
+        logs[i] = math.exp(logs[i] - top) if logs[i] - top > _NEGLIGIBLE else 0.0
+        total += logs[i]
+    scale = SLOTS * (1 - (count + 8) * 2.0**-51) / total  # shaved, so that the slots cannot run out
+    for i in range(count):
+        slots = int(logs[i] * scale) + 1
+        if ticket < slots:
+            return top + math.log(total), i, slots
+        ticket -= slots
+    return top + math.log(total), -1, 0
+
+
+@_compiled
+def all_groups(
+    first: int, stop: int, ranks: Counts, values: Counts, rate: float, prior: float,
+    tickets: Counts, log_sums: Floats, sizes: Counts, slots: Counts,
+) -> None:  # fmt: skip
+    """S1. As a group grows its mean barely moves, so a pointer into the distinct values tracks the bins below it."""
+    logs, held = np.empty(stop), np.zeros(len(values), dtype=np.int64)
+    for end in range(first, stop):
+        held[:] = 0
+        pointer = ranks[end - 1]  # the highest value at or below the mean
+        pivot = values[pointer]  # all sums are relative to it, which keeps the digits that matter
+        total = below = below_sum = 0
+        low, high = 0.0, float(values[pointer + 1] - pivot)
+        for size in range(1, end + 1):
+            rank = ranks[end - size]
+            value = values[rank] - pivot
+            held[rank] += 1
+            total += value
+            below += rank <= pointer
+            below_sum += value * (rank <= pointer)
+            mean = total / size
+            if not low <= mean < high:
+                while values[pointer + 1] - pivot <= mean:
+                    pointer += 1
+                    below += held[pointer]
+                    below_sum += held[pointer] * (values[pointer] - pivot)
+                while pointer > 0 and values[pointer] - pivot > mean:
+                    below -= held[pointer]
+                    below_sum -= held[pointer] * (values[pointer] - pivot)
+                    pointer -= 1
+                low, high = float(values[pointer] - pivot), float(values[pointer + 1] - pivot)
+            logs[size - 1] = log_sums[end - size] - 2 * rate * (below * mean - below_sum)
+        log_sum, choice, slots[end] = _choose(logs, end, tickets[end])
+        log_sums[end], sizes[end] = log_sum - prior, choice + 1
+
+
+@_compiled
+def _fenwick_add(tree: Counts, rank: int, count: int, value: int) -> None:
+    node = rank + 1
+    while node < len(tree):
+        tree[node, 0] += count
+        tree[node, 1] += count * value
+        node += node & -node
+
+
+@_compiled
+def doubling_groups(
+    first: int, stop: int, ranks: Counts, values: Counts, rate: float, prior: float,
+    tickets: Counts, log_sums: Floats, sizes: Counts, slots: Counts, trees: Counts, prefix: Counts,
+) -> None:  # fmt: skip
+    """S̃. For each size, a Fenwick tree over the distinct values holds the window that ends here."""
+    logs = np.empty(len(trees))
+    for end in range(first, stop):
+        pivot, count = values[ranks[end - 1]], 0
+        for level in range(len(trees)):
+            size, tree = 1 << level, trees[level]
+            _fenwick_add(tree, ranks[end - 1], 1, pivot)
+            if size < end:
+                _fenwick_add(tree, ranks[end - 1 - size], -1, values[ranks[end - 1 - size]])
+            if size <= end:
+                total, below, below_sum = prefix[end] - prefix[end - size], 0, 0
+                node = int(np.searchsorted(values, total // size, side="right"))
+                while node:
+                    below, below_sum = below + tree[node, 0], below_sum + tree[node, 1]
+                    node -= node & -node
+                cost = 2 * (below * ((total - size * pivot) / size) - (below_sum - below * pivot))
+                logs[level], count = log_sums[end - size] - rate * cost, count + 1
+        log_sum, choice, slots[end] = _choose(logs, count, tickets[end])
+        log_sums[end], sizes[end] = log_sum - prior, (1 << choice if choice >= 0 else 0)
+
+
+@_compiled
+def cheapest_groups(
+    first: int, stop: int, noisy: Floats, penalty: float, sizes: Counts, live: Floats, count: int, best: float
+) -> tuple[int, float]:
+    """S2. `live` holds, for each start that could still win, its group's size, mean and total cost.
+
+    Splitting a group never raises its squared error, so a start that trails by more than the penalty is dropped
+    for good. Costs are kept relative to the best so far, and means by Welford's update, so no digits are lost.
+    """
+    for end in range(first, stop):
+        live[count, 0], live[count, 1], live[count, 2] = 0.0, noisy[end - 1], best + penalty
+        kept, least = 0, math.inf
+        for i in range(count + 1):
+            cost = live[i, 2] - best
+            if cost <= penalty or i == count:
+                size, gap = live[i, 0] + 1, noisy[end - 1] - live[i, 1]
+                step = gap / size
+                cost += gap * (gap - step)
+                live[kept, 0], live[kept, 1], live[kept, 2] = size, live[i, 1] + step, cost
+                kept += 1
+                if cost < least:
+                    least, sizes[end] = cost, int(size)
+        count, best = kept, least
+    return count, best
