@@ -4,12 +4,14 @@ import itertools
 import subprocess
 import sys
 import timeit
+from functools import partial
 
 import numpy as np
 import opendp.prelude as dp
 
 import dpsql
 from benchmarks.shapes import range_mse, shapes
+from dpsql.methods.table import METHODS
 
 
 def seconds(work, repeats=5):
@@ -28,11 +30,25 @@ def peak_megabytes(code):
 
 
 def methods():
-    for method, bits in [("laplace", 20), ("h", 20), ("s2_h", 20), ("s2_h", 22), ("s2_h", 24)]:
+    for method, bits in [("laplace", 20), ("h", 20), ("s1_h", 20), ("s2_h", 20), ("s2_h", 22), ("s2_h", 24)]:
         counts = shapes(2**bits, 10**7)["heaped"]
-        ours = seconds(lambda: dpsql.private_histogram(counts, method, 0.5), 2)  # noqa: B023
+        ours = seconds(partial(dpsql.private_histogram, counts, method, 0.5), 2)
         yield f"`{method}` on 2^{bits} bins / the yardstick", ours / yardstick()
     yield "`s2_h` on 2^20 bins, peak MB", peak_megabytes("dpsql.private_histogram(numpy.arange(2**20), 's2_h', 0.5)")
+    yield "`s1_mm` on 2^15 bins, peak MB", peak_megabytes("dpsql.private_histogram(numpy.arange(2**15), 's1_mm', 0.5)")
+
+
+def growth():
+    """Time in yardsticks. In the worst case for S1, spikes swing the mean across thousands of distinct values."""
+    sizes = (10, 12, 14, 15)
+    print("| Method |", *(f"2^{bits} bins |" for bits in sizes), "2^15, swinging | 2^15, even |\n" + "|---" * 7 + "|")
+    swinging = np.arange(2**15) * 7919 % 8191 + (np.arange(2**15) % 512 == 0) * 2**21
+    cases = [*(shapes(2**bits, 10**6)["heaped"] for bits in sizes), swinging, np.zeros(2**15, dtype=int)]
+    unit = yardstick()
+    for method in METHODS:
+        dpsql.private_histogram([1, 2, 3], method, 0.5)  # compile
+        times = (seconds(partial(dpsql.private_histogram, counts, method, 0.5), 1) for counts in cases)
+        print(f"| `{method}` |", *(f"{time / unit:.3g} |" for time in times), flush=True)
 
 
 def beside_opendp(bins=2**20, eps=0.5):
@@ -42,10 +58,10 @@ def beside_opendp(bins=2**20, eps=0.5):
     tree = dp.t.make_b_ary_tree(*space, leaf_count=bins, branching_factor=fan_out)
     noisy = tree >> dp.m.then_laplace(tree.map(1) / eps) >> dp.t.make_consistent_b_ary_tree(fan_out)
     ours, theirs, as_list = [], [], counts.tolist()
-    our_time = seconds(lambda: ours.append(dpsql.private_histogram(counts, "s2_h", eps)), 3)
+    our_time = seconds(lambda: ours.append(dpsql.private_histogram(counts, "s2_h", eps)), 20)
     yield (
         "OpenDP's b-ary tree / `s2_h` on 2^20 bins, time",
-        seconds(lambda: theirs.append(noisy(as_list)), 2) / our_time,
+        seconds(lambda: theirs.append(noisy(as_list)), 4) / our_time,
     )
     errors = [np.mean([range_mse(np.array(run) - counts) for run in runs]) for runs in (theirs, ours)]
     yield "The same, range MSE", errors[0] / errors[1]
@@ -96,3 +112,5 @@ if __name__ == "__main__":
     print("| What | Measured |\n|---|---|")
     for name, figure in itertools.chain(methods(), beside_opendp(), sql()):
         print(f"| {name} | {figure:.3g} |", flush=True)
+    print()
+    growth()

@@ -26,17 +26,15 @@ def _compiled(function: F) -> F:
 
 
 @_compiled
-def _choose(logs: Floats, count: int, ticket: int) -> tuple[float, int, int]:
-    """The log of the sum of `count` weights; the one that a ticket picks, or −1; and how many slots it has."""
-    top, total = -math.inf, 0.0
+def _choose(logs: Floats, count: int, top: float, ticket: int) -> tuple[float, int, int]:
+    """Of `count` log-weights up to `top`: the log of their sum, the one a ticket picks (or −1), and its slots."""
+    total = 0.0
     for i in range(count):
-        top = max(top, logs[i])
-    for i in range(count):
-        logs[i] = math.exp(logs[i] - top) if logs[i] - top > _NEGLIGIBLE else 0.0
-        total += logs[i]
+        if logs[i] - top > _NEGLIGIBLE:
+            total += math.exp(logs[i] - top)
     scale = SLOTS * (1 - (count + 8) * 2.0**-51) / total  # shaved, so that the slots cannot run out
     for i in range(count):
-        slots = int(logs[i] * scale) + 1
+        slots = int(math.exp(logs[i] - top) * scale) + 1
         if ticket < slots:
             return top + math.log(total), i, slots
         ticket -= slots
@@ -55,11 +53,11 @@ def all_groups(
         pointer = ranks[end - 1]  # the highest value at or below the mean
         pivot = values[pointer]  # all sums are relative to it, which keeps the digits that matter
         total = below = below_sum = 0
-        low, high = 0.0, float(values[pointer + 1] - pivot)
+        low, high, top = 0.0, float(values[pointer + 1] - pivot), -math.inf
         for size in range(1, end + 1):
-            rank = ranks[end - size]
-            value = values[rank] - pivot
-            held[rank] += 1
+            rank = ranks[np.uint64(end - size)]  # an unsigned index spares numba's test for a negative one
+            value = values[np.uint64(rank)] - pivot
+            held[np.uint64(rank)] += 1
             total += value
             below += rank <= pointer
             below_sum += value * (rank <= pointer)
@@ -74,8 +72,9 @@ def all_groups(
                     below_sum -= held[pointer] * (values[pointer] - pivot)
                     pointer -= 1
                 low, high = float(values[pointer] - pivot), float(values[pointer + 1] - pivot)
-            logs[size - 1] = log_sums[end - size] - 2 * rate * (below * mean - below_sum)
-        log_sum, choice, slots[end] = _choose(logs, end, tickets[end])
+            log = log_sums[np.uint64(end - size)] - 2 * rate * (below * mean - below_sum)
+            logs[np.uint64(size - 1)], top = log, max(top, log)
+        log_sum, choice, slots[end] = _choose(logs, end, top, tickets[end])
         log_sums[end], sizes[end] = log_sum - prior, choice + 1
 
 
@@ -110,7 +109,7 @@ def doubling_groups(
                     node -= node & -node
                 cost = 2 * (below * ((total - size * pivot) / size) - (below_sum - below * pivot))
                 logs[level], count = log_sums[end - size] - rate * cost, count + 1
-        log_sum, choice, slots[end] = _choose(logs, count, tickets[end])
+        log_sum, choice, slots[end] = _choose(logs, count, logs[:count].max(), tickets[end])
         log_sums[end], sizes[end] = log_sum - prior, (1 << choice if choice >= 0 else 0)
 
 

@@ -13,14 +13,12 @@ from dpsql.methods.squared import cheapest_sizes
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats
 
-SHARE = Fraction(1, 2)
 
-
-def ordered(smooth: Plan | None) -> Plan:
+def ordered(share: Fraction, smooth: Plan | None = None) -> Plan:
     """With no `smooth`, O+S2: the pass that sorts the bins also chooses their groups."""
 
     def plan(counts: Counts, budget: Budget) -> Floats:
-        sorting, rest = budget.split(SHARE)
+        sorting, rest = budget.split(share)
         first_pass = noisy_level(counts, sorting)
         order = np.argsort(first_pass.noisy, kind="stable")
         estimate = np.empty(len(counts))

@@ -18,7 +18,7 @@ from dpsql.privacy.budget import Budget
 from dpsql.privacy.exponential import SLOTS, Proposal, select, tickets
 from dpsql.privacy.noise import Counts, Floats, TreeMeter
 
-SHARE = Fraction(1, 8)
+SHARE = Fraction(1, 4)
 PRIOR = Fraction(1, 4)  # what a group costs in log-weight
 
 

@@ -11,7 +11,7 @@ from dpsql.privacy.noise import Counts, Floats
 
 # In variances of the noise, for each group: 1 undoes the bias that noise gives squared errors, 1 stands for the noise
 # on the group's own count, and the rest keeps noise from passing for structure.
-PENALTY = 8
+PENALTY = 5
 
 
 def squared_groups(counts: Counts, budget: Budget) -> Groups:

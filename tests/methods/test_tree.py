@@ -29,3 +29,12 @@ def test_the_tree_has_its_known_error_and_merging_lowers_it_on_even_data():
     )
     assert h == pytest.approx(262 / 0.1**2, rel=0.15)
     assert s2_h < 0.7 * h
+
+
+def test_merging_does_not_hide_a_gentle_slope_across_many_bins():
+    counts = np.random.default_rng(0).poisson(np.linspace(3, 5, 2**16))
+    h, s2_h = (
+        np.mean([range_mse(dpsql.private_histogram(counts, method, 0.1) - counts) for _ in range(40)])
+        for method in ("h", "s2_h")
+    )
+    assert s2_h < 1.1 * h
