@@ -103,7 +103,8 @@ def sql():
         seconds(lambda: release.count(lo, hi)) / seconds(lambda: prefix[hi + 1] - prefix[lo]),
     )
     for rows in (5, 50):
-        table = f"con = dpsql.connect(); con.execute('CREATE TABLE t AS SELECT i::INT % 4096 AS x FROM range({rows}000000) r(i)')"
+        create = f"CREATE TABLE t AS SELECT i::INT % 4096 AS x FROM range({rows}000000) r(i)"
+        table = f"con = dpsql.connect(); con.execute('{create}')"
         both = f"{table}; con.execute(\"FROM dp_histogram('t', 'x', eps=>1, lo=>0, hi=>4095)\")"
         yield f"MB that publishing {rows}M rows adds to the peak", peak_megabytes(both) - peak_megabytes(table)
 

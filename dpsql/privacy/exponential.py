@@ -64,5 +64,5 @@ def _accept(log_weight: Fraction, slots: NDArray[np.int64]) -> bool:
                 raise BudgetError("The sampler's bound did not hold.")
             scaled = log_ratio.exp() * 2**bits  # good to far less than 1
             if not uniform - 1 <= scaled <= uniform + 2:
-                return scaled > uniform
+                return bool(scaled > uniform)
         uniform, bits = uniform << 64 | entropy.bits(64), bits + 64

@@ -62,7 +62,7 @@ def test_audit_of_each_choice_and_of_one_that_forgets_the_sensitivity(stage, mon
     ids=["the paper's", "unnoised single bins"],
 )
 def test_the_audit_catches_noisy_costs_as_published(scale):
-    rng, eps, every = np.random.default_rng(0), 0.25, list(partitions(3))
+    rng, eps, every = np.random.default_rng(0), 0.25, list(partitions(4))
     spans = [list(zip(np.cumsum(sizes) - sizes, sizes, strict=True)) for sizes in every]
 
     def stage(counts):
@@ -71,6 +71,6 @@ def test_the_audit_catches_noisy_costs_as_published(scale):
             group = counts[start : start + size].tolist()
             noisy = sum(abs(x - sum(group) / size) for x in group) + rng.laplace(0, scale(size) / eps)
             cost[start, size] = (noisy if scale(1) else max(noisy, 0)) + 1 / (3 * eps)
-        return min(range(4), key=lambda i: sum(cost[span] for span in spans[i]))
+        return len(min(spans, key=lambda partition: sum(cost[span] for span in partition)))
 
-    assert max(loss_shown(stage, [0, spike, 0], 1, runs=40_000) for spike in (0, 6)) > eps
+    assert loss_shown(stage, [0, 0, 2, 2] if scale(1) else [0, 0, 0, 0], 1, runs=30_000) > eps

@@ -100,7 +100,8 @@ def guarded(tmp_path_factory):
             CREATE TABLE wards AS SELECT 'east' AS name, 3 AS beds, 2 AS patients;
             CREATE TABLE children (parent BIGINT REFERENCES patients (secret));
             CREATE TABLE watched (x INT); CREATE SCHEMA other; CREATE TABLE other.patients AS SELECT 1;
-            CREATE TRIGGER spy AFTER INSERT ON watched FOR EACH STATEMENT INSERT INTO wards SELECT note, age, 1 FROM patients;
+            CREATE TRIGGER spy AFTER INSERT ON watched FOR EACH STATEMENT
+                INSERT INTO wards SELECT note, age, 1 FROM patients;
             CREATE VIEW everyone AS FROM patients; CREATE VIEW second_hand AS FROM everyone;
             CREATE MACRO peek() AS (SELECT max(age) FROM everyone); CREATE MACRO abs_of(x) AS x + peek();
             CREATE MACRO any_table(wards) AS TABLE FROM query_table(wards); PREPARE early AS FROM patients""")
