@@ -1,6 +1,6 @@
 """ε as users give it: an exact decimal."""
 
-from decimal import ROUND_DOWN, Decimal, InvalidOperation
+from decimal import ROUND_DOWN, Context, Decimal, InvalidOperation
 
 from dpsql.errors import DPSQLError
 
@@ -18,7 +18,7 @@ def parse_epsilon(value: object, what: str = "eps") -> Decimal:
         eps = Decimal("NaN")
     if not (eps.is_finite() and _LEAST <= eps <= _MOST):
         raise DPSQLError(f"{what} must be a number from 0.000001 to 1000000, not {value}. Try {what}=>0.5.")
-    return eps.quantize(STEP, ROUND_DOWN)
+    return eps.quantize(STEP, ROUND_DOWN, Context(prec=28, traps=[]))  # whatever context the caller has set
 
 
 def weak_notice(eps: Decimal) -> str | None:

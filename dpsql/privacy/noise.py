@@ -6,11 +6,13 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from dpsql.errors import DPSQLError
 from dpsql.privacy.budget import Budget, BudgetError
 from dpsql.privacy.geometric import geometric
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
+_LEAST_EPS = Fraction(1, 2**55)  # at this ε a draw reaches 2^62 with chance e^-128
 _LEAST_VARIANCE = 1e-24  # keeps weights finite where a huge ε leaves no noise
 
 
@@ -61,5 +63,7 @@ class TreeMeter:
 
 def _add_noise(counts: Counts, eps: Fraction) -> Counts:
     """The difference of two geometric variables is discrete Laplace."""
+    if eps < _LEAST_EPS:
+        raise DPSQLError("A share of eps is so small that its noise would not fit in 64 bits. Raise eps.")
     draws = geometric(eps, 2 * len(counts))
     return counts + draws[: len(counts)] - draws[len(counts) :]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from dpsql.errors import DPSQLError
 from dpsql.privacy import entropy
 from dpsql.privacy.budget import Budget, BudgetError
 from dpsql.privacy.noise import TreeMeter, measure, variance
@@ -86,3 +87,10 @@ def test_a_tree_cannot_overspend_on_any_bin():
     assert not budget.spent
     assert np.isinf(meter.measure(1, np.array([0, 0, 2]))[1]).tolist() == [True, True, False]
     assert budget.spent
+
+
+def test_noise_too_wide_for_64_bits_is_refused_rather_than_wrapped():
+    zeros, least = np.zeros(20_000, dtype=np.int64), Fraction(1, 2**55)
+    assert measure(zeros, Budget(least)).astype(float).var() == pytest.approx(2 * 2.0**110, rel=0.1)
+    with pytest.raises(DPSQLError, match="64 bits"):
+        measure(zeros, Budget(least / 2))
