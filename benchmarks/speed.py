@@ -102,6 +102,11 @@ def sql():
         "`release.count` on 10^6 ranges / two array reads",
         seconds(lambda: release.count(lo, hi)) / seconds(lambda: prefix[hi + 1] - prefix[lo]),
     )
+    big.execute("CREATE TABLE r AS SELECT hash(i) % 2048 AS lo, 2048 + hash(-i) % 2048 AS hi FROM range(100000) n(i)")
+    big.execute("CREATE TABLE p AS SELECT bin, count, prefix FROM dp_bins('r2')")
+    by_hand = "SELECT round(b.prefix - a.prefix + a.count)::BIGINT FROM r JOIN p a ON a.bin = lo JOIN p b ON b.bin = hi"
+    ours = seconds(lambda: big.execute("SELECT (SELECT count(*) FROM t WHERE x BETWEEN lo AND hi) FROM r").fetchall())
+    yield "100,000 ranges from a table / joining them by hand", ours / seconds(lambda: raw.execute(by_hand).fetchall())
     for rows in (5, 50):
         create = f"CREATE TABLE t AS SELECT i::INT % 4096 AS x FROM range({rows}000000) r(i)"
         table = f"con = dpsql.connect(); con.execute('{create}')"

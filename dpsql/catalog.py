@@ -99,7 +99,7 @@ class Catalog:
 
     def find(self, typed: str) -> Relation:
         """The one relation that a function's `table` argument names, plainly or as SQL would."""
-        found = self.resolve([typed]) or self.resolve(_split_name(typed))
+        found = self.resolve([typed]) or self.resolve(split_name(typed))
         if len(found) > 1:
             names = " or ".join(readable_name(r.database, r.schema, r.name) for r in found)
             raise DPSQLError(f"{typed!r} could mean {names}. Give the whole name.")
@@ -115,7 +115,7 @@ def _origin(database: str, path: str | None, home: str) -> str:
     return os.path.realpath(path) if path else f"memory:{fold(database)}"
 
 
-def _split_name(typed: str) -> list[str]:
+def split_name(typed: str) -> list[str]:
     if not typed or _NAME_PART.sub("", typed):
         return [typed]
     return [quoted.replace('""', '"') or bare for quoted, bare in _NAME_PART.findall(typed)]

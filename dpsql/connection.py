@@ -20,6 +20,8 @@ from dpsql.runner import Answer, Runner
 from dpsql.store.releases import Record
 
 Row = tuple[Any, ...]
+_LONGEST, _DEEPEST = 10**6, 200
+_TOO_DEEP = "The SQL is nested too deeply to be checked. Flatten it, with IN lists or CTEs."
 
 
 def connect(path: str | os.PathLike[str] = ":memory:", read_only: bool = False) -> "Connection":
@@ -60,21 +62,31 @@ class Connection:
         """Run one statement or several. The parameters and the result are the last one's."""
         parameters = _by_name(params)
         self._answer = Answer({}, [])  # a failure must not leave an earlier result to be fetched
-        if answer := self._runner.recall(sql, parameters):
-            self._answer = answer
-            return self
+        if len(sql) > _LONGEST // 4 and len(sql.encode()) > _LONGEST:
+            raise DPSQLError("The SQL is over 1 MB long. Pass large values as parameters, or put them in a table.")
+        try:
+            self._answer = self._runner.recall(sql, parameters) or self._run(sql, parameters)
+        except RecursionError:
+            raise DPSQLError(_TOO_DEEP) from None
+        return self
+
+    def _run(self, sql: str, parameters: Parameters) -> Answer | None:
         if "\0" in sql:
             raise DPSQLError("The SQL holds a NUL character. Take it out, or pass the text as a parameter.")
-        statements = self._raw.extract_statements(sql)
-        answer = Answer({}, [])
+        if sum(map(sql.count, "([{")) > _DEEPEST and any(token.depth > _DEEPEST for token in Statement(sql, {}).tokens):
+            raise DPSQLError(_TOO_DEEP)
+        try:
+            statements = self._raw.extract_statements(sql)
+        except duckdb.ParserException as error:
+            raise DPSQLError(_TOO_DEEP) if "expression depth" in str(error).lower() else error from None
+        answer: Answer | None = Answer({}, [])
         for statement in statements:
             given = parameters if statement is statements[-1] else {}
             _check_parameters(statement, given)
             answer = self._runner.run(
                 Statement(sql if len(statements) == 1 else statement.query, given), statement.type.name
             )
-        self._answer = answer
-        return self
+        return answer
 
     @property
     def description(self) -> list[Row] | None:
@@ -110,9 +122,13 @@ class Connection:
     def close(self) -> None:
         self.raw.close()
 
-    def release(self, table: str | None = None, column: str | None = None, *, name: str | None = None) -> ReleaseView:
-        """The release that answers queries on a column, or the one of a given name."""
-        record = self._find_release(table, column, name)
+    def release(
+        self, table: str | None = None, column: str | None = None, *, name: str | None = None, key: object = None
+    ) -> ReleaseView:
+        """The release that answers queries on a column, or the one of a given name; with `key`, a part of it."""
+        record = self._find_release(table, column, name, key is not None)
+
+        text = None if key is None else str(key).lower() if isinstance(key, bool) else str(key)
 
         def locate(value: object) -> Position | None:
             with suppress(duckdb.ConversionException, duckdb.BinderException, duckdb.NotImplementedException):
@@ -120,9 +136,9 @@ class Connection:
                 return place(record.axis.type, _FIRST_PARAMETER)
             return None
 
-        return ReleaseView(self._library.open(record), 0, locate)
+        return ReleaseView(self._library.open(record), record.part(text), locate)
 
-    def _find_release(self, table: str | None, column: str | None, name: str | None) -> Record:
+    def _find_release(self, table: str | None, column: str | None, name: str | None, keyed: bool) -> Record:
         library = self._library
         if name is not None and table is None and column is None:
             return library.releases.named(name)
@@ -135,7 +151,7 @@ class Connection:
                 raise DPSQLError(f"The release {name!r} is not of {table}.{column}. Give name= alone.")
             return record
         if records := library.answering(relation, column):
-            return records[0]
+            return min(records, key=lambda record: bool(record.by) != keyed)
         hint = did_you_mean(column, (record.column for record in library.answering(relation)))
         raise DPSQLError(f"{relation.label}.{column} has no release.{hint or ' Publish one with dp_histogram.'}")
 

@@ -1,24 +1,22 @@
-"""One statement's way to DuckDB: its dp_ calls are run, then it is answered from a release, refused, or passed on."""
+"""One statement's way to DuckDB: dp_ calls are run, protected tables give way to releases, and the guard checks."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import duckdb
 
-from dpsql.catalog import STORE_SCHEMA, Catalog, Relation
+from dpsql.catalog import STORE_SCHEMA, Catalog
 from dpsql.errors import notify
-from dpsql.functions.actions import Session
 from dpsql.functions.calls import find_calls
 from dpsql.functions.expand import Expander
-from dpsql.quoting import quote_name
+from dpsql.functions.request import Session
 from dpsql.releases.library import Library
-from dpsql.releases.release import Lookup, as_count
-from dpsql.rewrite.constants import locator
+from dpsql.releases.release import as_count
+from dpsql.rewrite.context import Context
 from dpsql.rewrite.count import PlainCount, plan_count
 from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.macros import FunctionList
-from dpsql.rewrite.parsing import parse
-from dpsql.rewrite.refusal import Unanswerable, refusal
+from dpsql.rewrite.query import rewrite_query
 from dpsql.rewrite.shapes import lift_literals
 from dpsql.rewrite.tokens import Parameters, Statement
 from dpsql.store.ledger import plain
@@ -26,6 +24,7 @@ from dpsql.store.releases import Record, bins_query, register_arrays
 from dpsql.store.store import Store
 
 _MOST_PLANS = 1024
+_MOST_SHOWN = 50  # ranges that EXPLAIN spells out as lookups
 
 
 @dataclass
@@ -40,7 +39,7 @@ class Runner:
     def __init__(self, library: Library, connection: duckdb.DuckDBPyConnection) -> None:
         self.library, self.connection = library, connection
         self._functions = FunctionList(connection)
-        self._plans: dict[str, tuple[PlainCount, int]] = {}  # by shape, with the number of parameters
+        self._plans: dict[tuple[str, int], PlainCount] = {}  # by shape and number of parameters
         self._generation = Store.generation
 
     def forget(self) -> None:
@@ -55,82 +54,91 @@ class Runner:
             self._plans.clear()
         if not parameters:
             sql, parameters = lift_literals(sql)
-        plan, expected = self._plans.get(sql, (None, 0))
-        if plan is None or len(parameters) != expected:
-            return None
-        try:
-            return _count(plan, plan.lookup(locator(parameters, None)))
-        except Unanswerable:
-            return None
+        plan = self._plans.get((sql, len(parameters)))
+        return _count(plan, parameters) if plan else None
 
     def run(self, typed: Statement, kind: str) -> Answer | None:
         if kind == "TRANSACTION":  # it must work in an aborted transaction, where the catalog cannot be read
             self.forget()
             self.connection.execute(typed.sql)
             return None
-        guard, statement = self.guard(), typed.numbered()
-        if calls := find_calls(statement):
-            zone = self.connection.execute("SELECT current_setting('TimeZone')").fetchall()[0][0]
-            expander = Expander(Session(self.library, guard.catalog, zone), guard, self._bins_table)
-            if statement.starts("prepare") or statement.creates("view", "macro", "function"):  # the macros run later
-                guard = guard.also_protecting(expander.targets(statement, calls))
-            else:
-                try:
-                    statement = expander.expand(statement, calls, spend=not _only_looks(statement))
-                finally:
-                    self._tag(guard.catalog)
-                guard = self.guard()
-        inner = statement.inner() if statement.starts("explain") else None
-        query = statement.piece(*inner) if inner else statement
-        if tables := guard.direct_reads(query):
-            try:
-                plan = plan_count(self.library, tables[0], parse(query.sql))
-                lookup = plan.lookup(locator(query.parameters, lambda constant: self.evaluate(guard, constant)))
-            except Unanswerable as why:
-                raise refusal(self.library, tables[0], str(why), why.columns) from None
-            if inner:
-                return self._explain(plan, lookup)
-            self._remember(typed, tables[0])
-            return _count(plan, lookup)
-        guard.check(statement)
+        statement, guard = self._expand(typed.numbered())
+        context = Context(guard, statement.parameters, self._bins_table)
+        if kind == "SELECT" and (answer := self._plain_count(context, typed)):
+            return answer
+        rewritten = self._rewrite(context, statement)
         if kind != "SELECT":
             self._tag(guard.catalog)  # before a rename can part a table from its name
             self.forget()
-        self.connection.execute(statement.sql, statement.used_parameters())
-        return None
+        for notice in dict.fromkeys(context.notices):
+            notify(notice)
+        self.connection.execute(rewritten.sql, rewritten.used_parameters())
+        if kind != "EXPLAIN" or not context.used:
+            return None
+        releases = dict.fromkeys(f"{r.name!r} ({r.method}, eps {plain(r.eps)})" for r in context.used)
+        text = f"-- Answered from {', '.join(releases)}\n{rewritten.text(*rewritten.inner() or (0, 0))}"
+        return Answer(
+            {"explain_key": "VARCHAR", "explain_value": "VARCHAR"}, [("rewritten", text), *self.connection.fetchall()]
+        )
 
-    def guard(self) -> Guard:
+    def _guard(self) -> Guard:
         return Guard(self.library, self.connection, self._functions, self.library.catalog(self.connection))
 
-    def evaluate(self, guard: Guard, query: Statement) -> list[tuple[Any, ...]]:
-        guard.check(query)
-        return self.connection.execute(query.sql, query.used_parameters()).fetchall()
-
-    def _remember(self, typed: Statement, table: Relation) -> None:
-        shape, parameters = (typed.sql, typed.parameters) if typed.parameters else lift_literals(typed.sql)
+    def _expand(self, statement: Statement) -> tuple[Statement, Guard]:
+        guard = self._guard()
+        if not (calls := find_calls(statement)):
+            return statement, guard
+        zone = self.connection.execute("SELECT current_setting('TimeZone')").fetchall()[0][0]
+        expander = Expander(Session(self.library, guard.catalog, zone), guard, self._bins_table, self._rehearse)
+        if _is_kept(statement):  # the macros will make the calls, when it is used
+            return statement, guard.also_protecting(expander.targets(statement, calls))
         try:
-            lifted = plan_count(self.library, table, parse(Statement(shape, {}).numbered().sql))
-        except Unanswerable:
-            return
+            statement = expander.expand(statement, calls, spend=not _only_looks(statement))
+        finally:
+            self._tag(guard.catalog)
+        return statement, self._guard()
+
+    def _rehearse(self, guard: Guard, statement: Statement) -> None:
+        self._rewrite(Context(guard, statement.parameters, self._bins_table), statement)
+
+    def _rewrite(self, context: Context, statement: Statement) -> Statement:
+        """The statement with no protected table left in it. Whatever the rules made, the guard has the last word."""
+        first, end = statement.inner() or (0, len(statement.tokens))
+        query = statement.piece(first, end)
+        if not _is_kept(statement) and (tables := context.guard.direct_reads(query)):
+            plan = plan_count(context, tables[0], query.sql) if statement.starts("explain") else None
+            lookups = plan and plan.lookups(query.parameters)
+            if plan and lookups and sum(len(lookup.spans) for lookup in lookups) <= _MOST_SHOWN:
+                sql = plan.sql(lookups, self._bins_table(plan.release.record))
+            else:
+                sql = rewrite_query(context, query, tables)
+            statement = statement.spliced([(first, end, sql)])
+        context.guard.check(statement)
+        return statement
+
+    def _plain_count(self, context: Context, typed: Statement) -> Answer | None:
+        if not any(token.is_("count") for token in typed.tokens) or find_calls(typed):
+            return None
+        tables = context.guard.direct_reads(typed)
+        shape, parameters = (typed.sql, typed.parameters) if typed.parameters else lift_literals(typed.sql)
+        plan = plan_count(context, tables[0], Statement(shape, {}).numbered().sql) if len(tables) == 1 else None
+        if plan is None:
+            return None
         if len(self._plans) >= _MOST_PLANS:
             self._plans.clear()
-        self._plans[shape] = lifted, len(parameters)
-
-    def _explain(self, plan: PlainCount, lookup: Lookup) -> Answer:
-        record = plan.release.record
-        sql = plan.sql(lookup, self._bins_table(record))
-        heading = f"-- Prefix lookups on the release {record.name!r} ({record.method}, eps {plain(record.eps)})"
-        rows = [("rewritten", f"{heading}\n{sql}"), *self.connection.execute(f"EXPLAIN {sql}").fetchall()]
-        return Answer({"explain_key": "VARCHAR", "explain_value": "VARCHAR"}, rows)
+        self._plans[shape, len(parameters)] = plan
+        return _count(plan, parameters)
 
     def _bins_table(self, record: Record) -> str:
-        """A transaction that began before a release cannot see its table, so it gets the arrays."""
+        """A transaction that began before a release cannot see its table, so it gets a copy of its own."""
         stored = self.library.catalog(self.connection).named(record.table)
         if any(table.schema == STORE_SCHEMA and not table.origin for table in stored):
             return self.library.releases.table_sql(record)
-        name = f"_dp_arrays_{record.number}"
-        register_arrays(self.connection, name, self.library.open(record).arrays)
-        return f"({bins_query(record, quote_name(name))})"
+        name = f"_dp_copy_{record.number}"
+        register_arrays(self.connection, "_dp_arrays", self.library.open(record).arrays)
+        self.connection.execute(f"CREATE TEMP TABLE IF NOT EXISTS {name} AS {bins_query(record, '_dp_arrays')}")
+        self.connection.unregister("_dp_arrays")
+        return f"temp.main.{name}"
 
     def _tag(self, catalog: Catalog) -> None:
         """Not while the caller is in a transaction: altering a table that it wrote to would fail its COMMIT."""
@@ -140,12 +148,19 @@ class Runner:
                 self.library.ledger.tag(catalog)
 
 
+def _is_kept(statement: Statement) -> bool:
+    """A definition that runs later would go on answering from a release that has been displaced or retired."""
+    return statement.starts("prepare") or statement.creates("view", "macro", "function")
+
+
 def _only_looks(statement: Statement) -> bool:
     ending = [token.text.lower() for token in statement.tokens[-2:]]
     return statement.starts("explain") or (ending == ["limit", "0"] and statement.starts("select", "from", "with"))
 
 
-def _count(plan: PlainCount, lookup: Lookup) -> Answer:
-    for notice in plan.release.notices([lookup]):
+def _count(plan: PlainCount, parameters: Parameters) -> Answer | None:
+    if (lookups := plan.lookups(parameters)) is None:
+        return None
+    for notice in plan.release.notices(lookups):
         notify(notice)
-    return Answer({plan.name: "BIGINT"}, [(as_count(plan.release.estimate(lookup)),)])
+    return Answer({plan.name: "BIGINT"}, [(as_count(sum(map(plan.release.estimate, lookups))),)])

@@ -11,7 +11,8 @@ FROM _dp_budget_rows(_dp_call('dp_protect', {'table': _dp_table::VARCHAR, 'budge
 CREATE OR REPLACE TEMP MACRO _dp_release_rows(_dp_json) AS TABLE
 SELECT unnest(from_json(_dp_json, '[{
     "name": "VARCHAR", "table_name": "VARCHAR", "column_name": "VARCHAR", "method": "VARCHAR",
-    "eps": "DECIMAL(24, 12)", "bins": "INTEGER", "published_at": "TIMESTAMP", "retired": "BOOLEAN"
+    "eps": "DECIMAL(24, 12)", "bins": "INTEGER", "published_at": "TIMESTAMP", "retired": "BOOLEAN",
+    "by_column": "VARCHAR"
 }]'), recursive := true);
 
 CREATE OR REPLACE TEMP MACRO dp_releases() AS TABLE FROM _dp_release_rows(_dp_call('dp_releases', NULL));

@@ -56,6 +56,10 @@ class Grid(ABC):
     def first(self) -> int:
         return self.start(0)
 
+    @property
+    def single_valued(self) -> bool:
+        return self.last + 1 - self.first == self.bins
+
     def end(self, index: int) -> int:
         """The tick just past a bin."""
         return self.last + 1 if index == self.bins - 1 else self.start(index + 1)

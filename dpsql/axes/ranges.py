@@ -1,5 +1,6 @@
 """Sets of a column's values, as closed ranges of ticks."""
 
+import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -26,3 +27,24 @@ class Ranges:
     @staticmethod
     def between(type_: ColumnType, first: int, last: int) -> "Ranges":
         return Ranges.of([(max(first, type_.least), min(last, type_.most))])
+
+    @staticmethod
+    def union(sets: Iterable["Ranges"]) -> "Ranges":
+        sets = list(sets)
+        return Ranges.of((span for one in sets for span in one.spans), any(one.null for one in sets))
+
+    @staticmethod
+    def intersection(type_: ColumnType, sets: Iterable["Ranges"]) -> "Ranges":
+        return Ranges.union(one.complement(type_) for one in sets).complement(type_)
+
+    def complement(self, type_: ColumnType, null: bool | None = None) -> "Ranges":
+        starts = [type_.least, *(last + 1 for _, last in self.spans)]
+        ends = [*(first - 1 for first, _ in self.spans), type_.most]
+        gaps = tuple(gap for gap in zip(starts, ends, strict=True) if gap[0] <= gap[1])
+        return Ranges(gaps, not self.null if null is None else null)
+
+    def holds(self, tick: int | None) -> bool:
+        if tick is None:
+            return self.null
+        before = bisect.bisect_right(self.spans, tick, key=lambda span: span[0])
+        return before > 0 and tick <= self.spans[before - 1][1]

@@ -16,7 +16,7 @@ from typing import Literal
 
 from dpsql.quoting import quote_text
 
-Kind = Literal["integer", "decimal", "date", "timestamp", "float"]
+Kind = Literal["integer", "decimal", "date", "timestamp", "float", "category"]
 EPOCH = datetime(1970, 1, 1)
 _BITS = {"TINYINT": 8, "SMALLINT": 16, "INTEGER": 32, "BIGINT": 64, "HUGEINT": 128}
 _TICKS_A_SECOND = {
@@ -93,6 +93,10 @@ class ColumnType:
 
     def literal(self, tick: int) -> str:
         return f"CAST({quote_text(self.text(tick))} AS {self.sql})"
+
+    def sorting_sql(self, value: str) -> str:
+        """A stored value as queries see it."""
+        return f"CAST({value} AS {self.sql})"
 
     def ticks_sql(self, value: str) -> str:
         """SQL for the ticks of a finite value of this type, which is not a float."""

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 
 Position = tuple[int, int]  # the highest tick at or below a value, and the lowest at or above it
@@ -16,6 +17,8 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
 
 def position(type_: ColumnType, value: object) -> Position | None:
     """As DuckDB would compare `value` with the column; None where only DuckDB can tell."""
+    if isinstance(type_, KeyType):
+        return (type_.tick(value),) * 2 if isinstance(value, str) and type_.sql == "VARCHAR" else None
     if type_.temporal:
         return _moment_position(type_, value)
     if type(value) is int and type_.kind != "float":

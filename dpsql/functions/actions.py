@@ -1,103 +1,55 @@
-"""What each dp_ function does. Arguments arrive as the text of their SQL values; a NULL one is left out."""
+"""What each dp_ function does."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from dpsql.axes.arguments import read_shape
-from dpsql.axes.types import ColumnType, column_type
-from dpsql.catalog import STORE_SCHEMA, Catalog, Relation
-from dpsql.errors import DPSQLError, did_you_mean
-from dpsql.methods.table import DEFAULT_METHOD, METHODS, find_method, parse_workload
+from dpsql.errors import DPSQLError
+from dpsql.functions.request import Arguments, Session, find_table, read_request
+from dpsql.methods.table import METHODS
 from dpsql.privacy.epsilon import parse_epsilon
-from dpsql.quoting import fold
 from dpsql.releases.library import Library
-from dpsql.releases.publish import Request, publish
+from dpsql.releases.publish import publish
 from dpsql.sources.local import LocalTable
 from dpsql.store.ledger import Account, plain
 from dpsql.store.releases import Record
 
-Arguments = Mapping[str, str]
 Rows = list[dict[str, object]]
 
 
 @dataclass(frozen=True)
-class Session:
-    """The caller's side of a call."""
+class Bins:
+    """One part of a release, or with None the parts of all its keys."""
 
-    library: Library
-    catalog: Catalog
-    zone: str
+    record: Record
+    part: int | None
+
+    def query(self, table: str) -> str:
+        columns = "_dp_bin AS bin, _dp_lo AS lo, _dp_hi AS hi, _dp_count AS count, _dp_prefix AS prefix"
+        if self.part is not None or self.record.by is None:
+            return f"SELECT {columns} FROM {table} WHERE _dp_part = {self.part or 0}"
+        keys = self.record.by
+        return f"SELECT {keys.start_sql('_dp_part')} AS key, {columns} FROM {table} WHERE _dp_part < {keys.bins}"
 
 
 @dataclass(frozen=True)
 class Function:
     positional: tuple[str, ...]
     named: tuple[str, ...]
-    run: Callable[[Session, Arguments], Rows | Record]
+    run: Callable[[Session, Arguments], Rows | Bins]
     rows_macro: str | None = None  # types the rows; None for a function that gives a release's bins
 
-    def __call__(self, session: Session, arguments: Arguments) -> Rows | Record:
+    def __call__(self, session: Session, arguments: Arguments) -> Rows | Bins:
         for name in self.positional:
             if name not in arguments:
                 raise DPSQLError(f"The {name} is NULL. Give it as text, in single quotes.")
         return self.run(session, arguments)
 
 
-def find_table(session: Session, typed: str) -> Relation:
-    table = session.catalog.find(typed)
-    if table.definition is not None:
-        raise DPSQLError(
-            f"{table.label} is a view, and a view can turn one person's row into many. "
-            "Use the table under it, or make a table with CREATE TABLE … AS."
-        )
-    if table.database == "temp":
-        raise DPSQLError(f"{typed} is temporary, so no ledger can follow it. Make it with CREATE TABLE.")
-    if table.schema == STORE_SCHEMA:
-        raise DPSQLError(f"{typed} is one of dpsql's own tables. Name a table of your data.")
-    return table
-
-
-def read_request(session: Session, arguments: Arguments) -> Request:
-    """Every check here is on the arguments and the schema, so it is free."""
-    table = find_table(session, arguments.get("table", ""))
-    with session.library.store.cursor() as cursor:
-        column, type_ = _find_column(table, LocalTable(cursor, table).columns(), arguments.get("column", ""))
-    name = arguments.get("name")
-    if name is not None and not (name.strip() and name.isprintable()):
-        raise DPSQLError("A release's name must be printable text, such as name=>'ages_2026'.")
-    get = arguments.get
-    return Request(
-        table=table,
-        column=column,
-        type=type_,
-        eps=parse_epsilon(get("eps")),
-        method=find_method(get("method", DEFAULT_METHOD)),
-        workload=parse_workload(get("workload", "range")),
-        shape=read_shape(type_, get("lo"), get("hi"), get("width"), get("bins"), session.zone),
-        name=name,
-    )
-
-
-def _find_column(table: Relation, columns: Mapping[str, str], typed: str) -> tuple[str, ColumnType]:
-    column = next((name for name in columns if fold(name) == fold(typed)), None)
-    if column is None:
-        hint = did_you_mean(typed, columns) or f" DESCRIBE {table.label} lists them."
-        raise DPSQLError(f"{table.label} has no column {typed!r}.{hint}")
-    type_ = column_type(columns[column])
-    if type_ is None:
-        kind = columns[column].partition("(")[0]  # an ENUM's values are not public
-        raise DPSQLError(
-            f"{table.label}.{column} has the type {kind}, which has no bins. "
-            "Publish a column of integers, decimals, floats, dates or timestamps."
-        )
-    return column, type_
-
-
-def _histogram(session: Session, arguments: Arguments) -> Record:
+def _histogram(session: Session, arguments: Arguments) -> Bins:
     request = read_request(session, arguments)
     with session.library.store.cursor() as cursor:
-        return publish(session.library, LocalTable(cursor, request.table), request)
+        return Bins(publish(session.library, LocalTable(cursor, request.table), request), None)
 
 
 def _protect(session: Session, arguments: Arguments) -> Rows:
@@ -148,6 +100,7 @@ def _release_row(library: Library, record: Record) -> dict[str, object]:
         "bins": record.axis.bins,
         "published_at": str(record.published_at),
         "retired": record.retired,
+        "by_column": record.by_column,
     }
 
 
@@ -159,8 +112,9 @@ def _releases(session: Session, _: Arguments) -> Rows:
     return [_release_row(session.library, record) for record in session.library.releases.all().values()]
 
 
-def _bins(session: Session, arguments: Arguments) -> Record:
-    return session.library.releases.named(arguments["name"])
+def _bins(session: Session, arguments: Arguments) -> Bins:
+    record = session.library.releases.named(arguments["name"])
+    return Bins(record, record.part(arguments.get("key")))
 
 
 def _methods(session: Session, _: Arguments) -> Rows:
@@ -168,11 +122,12 @@ def _methods(session: Session, _: Arguments) -> Rows:
     return [{column: getattr(method, column) for column in columns} for method in METHODS.values()]
 
 
+_OPTIONS = ("eps", "method", "lo", "hi", "bins", "width", "keys", "workload", "name")
 FUNCTIONS = {
-    "dp_histogram": Function(
-        ("table", "column"), ("eps", "method", "lo", "hi", "bins", "width", "workload", "name"), _histogram
-    ),
-    "dp_bins": Function(("name",), (), _bins),
+    "dp_histogram": Function(("table", "column"), _OPTIONS, _histogram),
+    "dp_histogram_by": Function(("table", "column", "by_column"), _OPTIONS, _histogram),
+    "dp_bins": Function(("name",), ("key",), _bins),
+    "dp_range": Function(("name", "lo", "hi"), ("key", "confidence"), _bins),
     "dp_protect": Function(("table",), ("budget",), _protect, "_dp_budget_rows"),
     "dp_budget": Function((), (), _budget, "_dp_budget_rows"),
     "dp_releases": Function((), (), _releases, "_dp_release_rows"),

@@ -26,6 +26,16 @@ class Call:
     def function(self) -> Function:
         return FUNCTIONS[self.name]
 
+    @property
+    def constants(self) -> dict[str, str]:
+        """The arguments to evaluate beforehand: all, but that those of dp_range may vary from row to row."""
+        if self.name != "dp_range":
+            return self.arguments
+        literals = {name: sql for name, sql in self.arguments.items() if sql[0] in "'$0123456789."}
+        return {name: sql for name, sql in literals.items() if name not in ("lo", "hi")} | {
+            "name": self.arguments["name"]
+        }
+
 
 def find_calls(statement: Statement) -> list[Call]:
     """The outermost calls, in order."""

@@ -1,20 +1,20 @@
 """Running a statement's dp_ calls, and putting their results in their place."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError
-from dpsql.functions.actions import Arguments, Session, find_table, read_request
+from dpsql.functions.actions import Bins
 from dpsql.functions.calls import Call
+from dpsql.functions.request import Arguments, Session, find_table, read_request
 from dpsql.quoting import quote_text
 from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.reads import read_query
 from dpsql.rewrite.tokens import Statement
 from dpsql.store.releases import Record
-
-_BIN_COLUMNS = "_dp_bin AS bin, _dp_lo AS lo, _dp_hi AS hi, _dp_count AS count, _dp_prefix AS prefix"
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,15 @@ class Expander:
     session: Session
     guard: Guard
     bins_table: Callable[[Record], str]  # where the caller's connection can read a release
+    rehearse: Callable[[Guard, Statement], None]  # raises if the statement would be refused
 
     def expand(self, statement: Statement, calls: Sequence[Call], spend: bool) -> Statement:
         """The statement is guarded and bound on empty results first, so one that would fail costs nothing."""
         guard = self.guard.also_protecting(self.targets(statement, calls))
-        arguments = [self._evaluate(guard, statement, call.arguments) for call in calls]
+        arguments = [self._evaluate(guard, statement, call.constants) for call in calls]
         dry = self._replace(statement, calls, [self._empty(*pair) for pair in zip(calls, arguments, strict=True)])
-        if any(call.function.positional for call in calls):
-            guard.check(dry)
+        if any("table" in call.arguments or call.name == "dp_retire" for call in calls):
+            self.rehearse(guard, dry)
             if spend and not dry.starts("explain"):
                 guard.connection.execute(f"EXPLAIN {dry.sql}", dry.used_parameters())
         results = [
@@ -49,7 +50,8 @@ class Expander:
         if not arguments:
             return {}
         query = Statement(
-            "SELECT " + ", ".join(f"({sql})::VARCHAR" for sql in arguments.values()), statement.parameters
+            "SELECT " + ", ".join(f"{'to_json' * (name == 'keys')}({sql})::VARCHAR" for name, sql in arguments.items()),
+            statement.parameters,
         )
         guard.check(query)
         reads = read_query(guard.connection, query.sql)
@@ -65,16 +67,34 @@ class Expander:
     def _empty(self, call: Call, arguments: Arguments) -> str:
         if call.function.rows_macro:
             return f"{call.function.rows_macro}('[]')"
-        if call.name == "dp_bins":
-            type_ = self.session.library.releases.named(arguments.get("name", "")).axis.type
-        else:
-            type_ = read_request(self.session, arguments).type
-        return f"_dp_bin_rows('[]', NULL::{type_.sql})"
+        if call.name in ("dp_bins", "dp_range"):  # reading is free
+            return self._run(call, arguments)
+        request = read_request(self.session, arguments)
+        rows = f"_dp_bin_rows('[]', NULL::{request.type.sql}, NULL::{request.by[1].type.sql if request.by else 'TEXT'})"
+        return rows if request.by else f"(SELECT * EXCLUDE (key) FROM {rows})"
+
+    def _range(self, call: Call, arguments: Arguments) -> str:
+        """The bounds stay as typed, so they may come from the rows of another table."""
+        record = self.session.library.releases.named(arguments.get("name", ""))
+        if "key" in call.constants or "key" not in call.arguments:
+            record.part(arguments.get("key"))
+        if "confidence" in call.constants and not re.fullmatch(r"0?\.0*[1-9]\d*", arguments.get("confidence", "")):
+            raise DPSQLError("confidence must lie between 0 and 1, such as confidence=>0.95.")
+        given = [
+            quote_text(self.bins_table(record)),
+            quote_text(record.range_facts),
+            call.arguments["lo"],
+            call.arguments["hi"],
+        ]
+        given += [f"{name} := {call.arguments[name]}" for name in call.function.named if name in call.arguments]
+        return f"_dp_range_in({', '.join(given)})"
 
     def _run(self, call: Call, arguments: Arguments) -> str:
+        if call.name == "dp_range":
+            return self._range(call, arguments)
         result = call.function(self.session, arguments)
-        if isinstance(result, Record):
-            return f"(SELECT {_BIN_COLUMNS} FROM {self.bins_table(result)})"
+        if isinstance(result, Bins):
+            return f"({result.query(self.bins_table(result.record))})"
         return f"{call.function.rows_macro}({quote_text(json.dumps(result))})"
 
     @staticmethod

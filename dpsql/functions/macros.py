@@ -3,17 +3,17 @@
 import json
 import uuid
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 
 import duckdb
 
 from dpsql.catalog import Catalog, Relation
 from dpsql.errors import DPSQLError
-from dpsql.functions.actions import FUNCTIONS, Session
-from dpsql.quoting import quote_text
+from dpsql.functions.actions import FUNCTIONS, Bins
+from dpsql.functions.request import Session
+from dpsql.macro_files import macro_sql
 from dpsql.releases.library import Library
-from dpsql.store.releases import Record
+
+_FILES = ("call", "dp_ledger", "dp_methods", "dp_range", "dp_histogram", "dp_bins")
 
 
 def register(connection: duckdb.DuckDBPyConnection) -> None:
@@ -37,14 +37,7 @@ def install_function(connection: duckdb.DuckDBPyConnection, library: Library) ->
 
 
 def install_macros(connection: duckdb.DuckDBPyConnection, library: Library, function: str) -> None:
-    connection.execute(_macros().replace("{call}", function).replace("{store}", quote_text(library.store.schema)))
-
-
-@cache
-def _macros() -> str:
-    package = Path(__file__).parent.parent
-    folder = package / "udfs" if (package / "udfs").is_dir() else package.parent / "udfs"  # installed, or a checkout
-    return "\n".join(path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.sql")))
+    connection.execute(macro_sql(_FILES, library.store.schema, temporary=True).replace("{call}", function))
 
 
 def _answer(library: Library, message: str) -> str:
@@ -63,10 +56,7 @@ def _answer(library: Library, message: str) -> str:
         finally:
             if "table" in arguments:
                 library.ledger.tag(session.catalog)
-        if not isinstance(result, Record):
+        if not isinstance(result, Bins):
             return json.dumps(result)
-        bins = cursor.execute(
-            "SELECT to_json(list({'bin': _dp_bin, 'lo': _dp_lo::VARCHAR, 'hi': _dp_hi::VARCHAR, 'count': _dp_count, "
-            f"'prefix': _dp_prefix}} ORDER BY _dp_bin)) FROM {library.releases.table_sql(result)}"
-        )
-        return str(bins.fetchall()[0][0])
+        rows = f"SELECT COLUMNS(*)::VARCHAR FROM ({result.query(library.releases.table_sql(result.record))})"
+        return "[" + ",".join(row for (row,) in cursor.execute(f"SELECT to_json(r) FROM ({rows}) r").fetchall()) + "]"

@@ -22,7 +22,7 @@ def private_histogram(
     """
     chosen, epsilon = find_method(method), parse_epsilon(eps)
     parse_workload(workload)
-    estimate = chosen.run(_whole_counts(counts), Fraction(epsilon))
+    estimate = chosen.run(_whole_counts(counts), Fraction(epsilon)).counts
     if weak := weak_notice(epsilon):
         notify(weak)
     return estimate

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpsql.methods.estimate import Estimate
 from dpsql.methods.tree import Level
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, measure, variance
@@ -30,28 +31,31 @@ class Groups:
         weight = measured.variance / (measured.variance + earlier_variance)
         return Level(1, measured.noisy + weight * (earlier - measured.noisy), weight * earlier_variance)
 
-    def spread(self, totals: Floats) -> Floats:
-        return np.repeat(totals / self.sizes, self.sizes)
+    def spread(self, totals: Floats, variances: Floats) -> Estimate:
+        """k of a group's g bins carry (k/g)² of its variance; counting k/g of it errs on the safe side."""
+        counts, shares = (np.repeat(values / self.sizes, self.sizes) for values in (totals, variances))
+        return Estimate(counts, [Level(1, counts, shares)])
 
 
-Plan = Callable[[Counts, Budget], Floats]
+Plan = Callable[[Counts, Budget], Estimate]
 Chooser = Callable[[Counts, Budget], Groups]
-Measurer = Callable[[Counts, Groups, Budget], Floats]
+Measurer = Callable[[Counts, Groups, Budget], Estimate]
 
 
 def noisy_level(counts: Counts, budget: Budget) -> Level:
     return Level(1, measure(counts, budget).astype(float), np.full(len(counts), variance(budget.eps)))
 
 
-def each_group(counts: Counts, groups: Groups, budget: Budget) -> Floats:
+def each_group(counts: Counts, groups: Groups, budget: Budget) -> Estimate:
     """Noise on each group's count. The groups are disjoint and were chosen privately, so `measure`'s proof holds."""
-    return groups.spread(groups.pooled(noisy_level(groups.sums(counts), budget)).noisy)
+    pooled = groups.pooled(noisy_level(groups.sums(counts), budget))
+    return groups.spread(pooled.noisy, pooled.variance)
 
 
 def smoothed(choose: Chooser, share: Fraction, then: Measurer = each_group) -> Plan:
     """Spend a share of the budget on choosing groups, and the rest on measuring them."""
 
-    def plan(counts: Counts, budget: Budget) -> Floats:
+    def plan(counts: Counts, budget: Budget) -> Estimate:
         choosing, measuring = budget.split(share)
         return then(counts, choose(counts, choosing), measuring)
 

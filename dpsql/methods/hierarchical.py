@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from dpsql.methods.estimate import Estimate
 from dpsql.methods.tree import Level, infer, level_widths, run_sizes, run_sums, spread
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, TreeMeter
@@ -16,15 +17,15 @@ _WIDE = 256
 Merged = Sequence[NDArray[np.bool_]]  # for each level above the leaves, the nodes whose bins share one value
 
 
-def hierarchical(counts: Counts, budget: Budget) -> Floats:
+def hierarchical(counts: Counts, budget: Budget) -> Estimate:
     widths = level_widths(len(counts))
     meter = TreeMeter(counts, budget, len(widths))
-    return infer([Level(width, *meter.measure(width, 1)) for width in widths])
+    return Estimate.of_tree([Level(width, *meter.measure(width, 1)) for width in widths])
 
 
-def squared_error_tree(counts: Counts, budget: Budget) -> Floats:
+def squared_error_tree(counts: Counts, budget: Budget) -> Estimate:
     """S2+H. The noisy pass that chooses what to merge also serves as the tree's leaves."""
-    widths = level_widths(len(counts), fewest=2)
+    widths = level_widths(len(counts))
     meter = TreeMeter(counts, budget, len(widths))
     leaves = Level(1, *meter.measure(1, 1))
     levels: list[Level] = []
@@ -33,7 +34,7 @@ def squared_error_tree(counts: Counts, budget: Budget) -> Floats:
         # Noisy leaves cannot show a gentle slope across a wide node, so that must also lie in an all but empty one.
         merged.insert(0, even if width <= _WIDE else even & _in_empty_node(levels, width, len(even)))
         levels.insert(0, measure_pruned(meter, width, merged[0]))
-    return flatten(infer([leaves, *levels]), widths[1:], merged)
+    return Estimate(flatten(infer([leaves, *levels]), widths[1:], merged), [leaves, *levels])
 
 
 def measure_pruned(meter: TreeMeter, width: int, merged: NDArray[np.bool_]) -> Level:
@@ -64,13 +65,15 @@ def _even_nodes(leaves: Level, widths: Sequence[int]) -> Merged:
     merged = []
     for width in widths:
         sums, sizes = run_sums(scales[-1][1], width // scales[-1][0]), run_sizes(bins, width)
-        even = np.ones(len(sums), dtype=bool)
+        # A slope shows best between a node's two halves, and it costs ranges the most.
+        first, first_sizes = run_sums(leaves.noisy, width // 2)[::2], run_sizes(bins, width // 2)[::2]
+        even = (first - sums * first_sizes / sizes) ** 2 <= 2 * noise * first_sizes * (1 - first_sizes / sizes) + 1e-12
         for scale, parts, part_sizes in scales:
             error = parts - spread(sums / sizes, width // scale, len(parts)) * part_sizes
             error *= error / part_sizes
-            # Over the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k. Allow one deviation.
+            # Over the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k. Allow two deviations.
             k = -(-sizes // scale) - 1
-            even &= run_sums(error, width // scale) <= noise * (k + np.sqrt((2 + 3 / scale) * k))
+            even &= run_sums(error, width // scale) <= noise * (k + 2 * np.sqrt((2 + 3 / scale) * k))
         merged.append(even)
         scales.append((width, sums, sizes.astype(float)))
     return merged

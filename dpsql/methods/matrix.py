@@ -6,6 +6,7 @@ TreeMeter over the groups, which holds the proof.
 
 import numpy as np
 
+from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import Groups
 from dpsql.methods.tree import Level, infer, run_sums, spread
 from dpsql.privacy.budget import Budget
@@ -15,7 +16,7 @@ SHARES = 64
 CHOICES = np.arange(SHARES - 8) / SHARES  # how much of its subtree's budget a node may take
 
 
-def matrix_mechanism(counts: Counts, groups: Groups, budget: Budget, intervals: bool) -> Floats:
+def matrix_mechanism(counts: Counts, groups: Groups, budget: Budget, intervals: bool) -> Estimate:
     """Tuned for all intervals (MM), or else for all prefixes (PMM)."""
     meter, levels = TreeMeter(groups.sums(counts), budget, SHARES), []
     for height, taken in reversed(list(enumerate(greedy_shares(groups.sizes, intervals), 1))):
@@ -23,7 +24,7 @@ def matrix_mechanism(counts: Counts, groups: Groups, budget: Budget, intervals: 
         shares = np.minimum(np.rint(taken * left), left - 1).astype(np.int64)
         levels.append(Level(2**height, *meter.measure(2**height, shares)))
     levels.append(groups.pooled(Level(1, *meter.measure(1, meter.left(1)))))
-    return groups.spread(infer(levels[::-1]))
+    return groups.spread(infer(levels[::-1]), levels[-1].variance)
 
 
 def greedy_shares(sizes: Counts, intervals: bool) -> list[Floats]:

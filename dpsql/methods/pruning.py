@@ -11,24 +11,25 @@ from fractions import Fraction
 import numpy as np
 
 from dpsql.methods.absolute import SENSITIVITY, absolute_cost, capped, rounding_margin
+from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import Groups
 from dpsql.methods.hierarchical import Merged, measure_pruned
-from dpsql.methods.tree import infer, level_widths, run_sizes, run_sums, spread
+from dpsql.methods.tree import level_widths, run_sizes, run_sums, spread
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.exponential import SLOTS, Proposal, select, tickets
-from dpsql.privacy.noise import Counts, Floats, TreeMeter
+from dpsql.privacy.noise import Counts, TreeMeter
 
 SHARE = Fraction(1, 4)
 PRIOR = Fraction(1, 4)  # what a group costs in log-weight
 
 
-def absolute_error_tree(counts: Counts, budget: Budget) -> Floats:
+def absolute_error_tree(counts: Counts, budget: Budget) -> Estimate:
     choosing, measuring = budget.split(SHARE)
     widths = level_widths(len(counts), fewest=2)
     merged = [np.ones(len(counts), dtype=bool), *choose_pruning(counts, widths, choosing)]
     meter = TreeMeter(counts, measuring, len(widths))
     top_down = [measure_pruned(meter, *level) for level in zip(widths[::-1], merged[::-1], strict=True)]
-    return infer(top_down[::-1])
+    return Estimate.of_tree(top_down[::-1])
 
 
 def choose_pruning(counts: Counts, widths: Sequence[int], budget: Budget) -> Merged:

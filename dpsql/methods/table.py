@@ -7,14 +7,15 @@ from functools import partial
 
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.methods.absolute import absolute_groups
-from dpsql.methods.groups import Plan, smoothed
+from dpsql.methods.estimate import Estimate
+from dpsql.methods.groups import Plan, noisy_level, smoothed
 from dpsql.methods.hierarchical import hierarchical, squared_error_tree
 from dpsql.methods.matrix import matrix_mechanism
 from dpsql.methods.ordering import ordered
 from dpsql.methods.pruning import absolute_error_tree
 from dpsql.methods.squared import squared_groups
 from dpsql.privacy.budget import Budget, BudgetError
-from dpsql.privacy.noise import Counts, Floats, measure
+from dpsql.privacy.noise import Counts
 
 DEFAULT_METHOD = "s2_h"
 _MOST_SQUARE = 400_000
@@ -28,6 +29,7 @@ class Method:
     components: str
     cost: str
     best_for: str
+    unbiased: bool = False  # then noise is the only error
     guarantee: str = "pure ε"
 
     def check_size(self, bins: int) -> None:
@@ -38,7 +40,7 @@ class Method:
                 f"Use {instead} or s2_h, or at most {_MOST_SQUARE:,} bins."
             )
 
-    def run(self, counts: Counts, eps: Fraction) -> Floats:
+    def run(self, counts: Counts, eps: Fraction) -> Estimate:
         self.check_size(len(counts))
         budget = Budget(eps)
         estimate = self.plan(counts, budget)
@@ -47,8 +49,8 @@ class Method:
         return estimate
 
 
-def _laplace(counts: Counts, budget: Budget) -> Floats:
-    return measure(counts, budget).astype(float)
+def _laplace(counts: Counts, budget: Budget) -> Estimate:
+    return Estimate.of_tree([noisy_level(counts, budget)])
 
 
 _S1, _S_APPROX, _S2 = absolute_groups, partial(absolute_groups, doubling=True), squared_groups
@@ -64,7 +66,9 @@ _EVEN, _REPEATS, _LONG = (
 METHODS = {
     method.name: method
     for method in [
-        Method("laplace", _laplace, "noise on each bin", "O(N)", "single bins, and histograms of few bins"),
+        Method(
+            "laplace", _laplace, "noise on each bin", "O(N)", "single bins, and histograms of few bins", unbiased=True
+        ),
         Method("s1", smoothed(_S1, _QUARTER), "S1", _SQUARE, _EVEN),
         Method("s_approx", smoothed(_S_APPROX, _QUARTER), "S̃", _LOGS, _EVEN),
         Method("s2", smoothed(_S2, _QUARTER), "S2", _SQUARE, _EVEN),
@@ -77,7 +81,7 @@ METHODS = {
         Method("s1_pmm", smoothed(_S1, _QUARTER, _PMM), "S1 + PMM", _SQUARE, _LONG),
         Method("s_approx_pmm", smoothed(_S_APPROX, _QUARTER, _PMM), "S̃ + PMM", _LOGS, _LONG),
         Method("s2_pmm", smoothed(_S2, _QUARTER, _PMM), "S2 + PMM", _SQUARE, _LONG),
-        Method("h", hierarchical, "H", "O(N)", "ranges, without bias, on any data"),
+        Method("h", hierarchical, "H", "O(N)", "ranges, without bias, on any data", unbiased=True),
         Method("s1_h", absolute_error_tree, "S1 + H", "O(N log N)", "ranges on sparse data"),
         Method("s2_h", squared_error_tree, "S2 + H", "O(N log N)", "ranges, on any data and at any size"),
     ]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dpsql.privacy.noise import Floats
 
-_VAGUE = 1e60  # the variance of a leaf that was not measured: its parent's count is shared out by size
+VAGUE = 1e60  # the variance of a leaf that was not measured: its parent's count is shared out by size
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def spread(values: NDArray[Any], width: int, length: int) -> NDArray[Any]:
 def infer(levels: Sequence[Level]) -> Floats:
     """The leaves that fit all the levels best, weighted by variance: Hay's two passes."""
     fan_outs = [upper.width // lower.width for lower, upper in pairwise(levels)]
-    estimate, variance = levels[0].noisy, np.minimum(levels[0].variance, _VAGUE)
+    estimate, variance = levels[0].noisy, np.minimum(levels[0].variance, VAGUE)
     below = []
     for level, fan_out in zip(levels[1:], fan_outs, strict=True):
         total, total_variance = run_sums(estimate, fan_out), run_sums(variance, fan_out)

@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from dpsql.axes.arguments import Shape
+from dpsql.axes.arguments import MOST_BINS, Shape
 from dpsql.axes.choose import choose_grid, with_found_bounds
 from dpsql.axes.grid import Grid
+from dpsql.axes.keys import Keys, KeyType, keys_axis
 from dpsql.axes.types import ColumnType
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError, notify
@@ -22,9 +23,9 @@ from dpsql.privacy.noise import measure
 from dpsql.quoting import fold
 from dpsql.releases.bounds import search_bounds
 from dpsql.releases.library import Library
-from dpsql.sources.counting import Source
+from dpsql.sources.counting import TAILS, Source
 from dpsql.store.ledger import Entry, plain
-from dpsql.store.releases import Record, axis_json
+from dpsql.store.releases import Arrays, Record, axis_json, range_facts
 from dpsql.store.store import now
 
 
@@ -40,10 +41,13 @@ class Request:
     workload: str
     shape: Shape
     name: str | None
+    by: tuple[str, Keys] | None
 
     @property
     def axis(self) -> Grid | None:
         """None while a bound is still to be found."""
+        if isinstance(self.type, KeyType):
+            return keys_axis(self.type.sql, self.type.keys, self.type.enum)
         return None if None in (self.shape.lo, self.shape.hi) else choose_grid(self.type, self.shape)
 
     @property
@@ -57,7 +61,8 @@ class Request:
         """The arguments in one spelling, so that the same call is known again."""
         axis, shape = self.axis, self.shape
         bins = axis_json(axis) if axis else [str(part) for part in (shape.lo, shape.hi, shape.width, shape.bins)]
-        return {**self.subject, "method": self.method.name, "workload": self.workload, "bins": bins}
+        by = self.by and [fold(self.by[0]), axis_json(self.by[1])]
+        return {**self.subject, "method": self.method.name, "workload": self.workload, "bins": bins, "by": by}
 
 
 def publish(library: Library, source: Source, request: Request) -> Record:
@@ -66,7 +71,9 @@ def publish(library: Library, source: Source, request: Request) -> Record:
         if known := _known(library, request):
             return known
         library.store.require_writable()
-        before = library.answering(request.table, request.column)
+        before = [
+            r for r in library.answering(request.table, request.column) if r.by_column == (request.by and request.by[0])
+        ]
         record = _draw(library, source, request)
     _give_notices(library, request, record, before[0] if before else None)
     return record
@@ -81,12 +88,10 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
     eps = request.eps - (search.eps if search else 0)
     library.ledger.require(request.table, eps)
     request.method.check_size(axis.bins)
-    exact = source.count(request.column, axis)
-    # The bins and the three tails are disjoint, so each gets all of ε: one row is in one of them.
-    counts = request.method.run(exact[: axis.bins], Fraction(eps))
-    tails = measure(exact[axis.bins :], Budget(Fraction(eps))).astype(float)
-    tails[:2] *= [axis.first > axis.type.least, axis.last < axis.type.most]  # no value can lie beyond the type
-
+    keys = request.by[1] if request.by else None
+    if keys and axis.bins * keys.bins > MOST_BINS:
+        raise DPSQLError(f"{keys.bins:,} keys of {axis.bins:,} bins each make more than {MOST_BINS:,}. Use fewer bins.")
+    arrays, tails = _add_noise(source, request, axis, Fraction(eps))
     with library.store.transaction() as cursor:
         name = request.name or _free_name(library, request)
         account = library.ledger.record(
@@ -104,10 +109,27 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
             retired=False,
             call=json.dumps(request.call),
             axis_json=axis_json(axis),
-            tails=[tails.tolist()],
+            tails=tails,
+            by_column=request.by[0] if request.by else None,
+            by_json=axis_json(keys) if keys else None,
+            range_facts=range_facts(axis, keys, tails, eps, request.method.unbiased),
         )
-        library.releases.add(cursor, record, {"_dp_count": counts, "_dp_prefix": np.cumsum(counts)})
+        library.releases.add(cursor, record, arrays)
     return record
+
+
+def _add_noise(source: Source, request: Request, axis: Grid, eps: Fraction) -> tuple[Arrays, list[list[float]]]:
+    """Proof sketch. A row is in one part, and there in the bins or in one tail, so each of those may have all of ε."""
+    exact = source.count(request.column, axis, request.by).reshape(-1, axis.bins + TAILS)
+    if request.by:
+        exact = np.delete(exact, request.by[1].bins, axis=0)  # nothing lies below a key
+    estimates = [request.method.run(part[: axis.bins], eps) for part in exact]
+    counts, details = np.array([e.counts for e in estimates]), np.array([e.details() for e in estimates])
+    tails = measure(exact[:, axis.bins :].ravel(), Budget(eps)).reshape(-1, TAILS).astype(float)
+    tails[:, :2] *= [axis.first > axis.type.least, axis.last < axis.type.most]  # no value lies beyond its type
+    if request.by and request.by[1].last == request.by[1].type.most:  # nor is a boolean anything but its keys
+        counts[-2] = details[-2] = tails[-2] = 0
+    return {"_dp_count": counts, "_dp_prefix": counts.cumsum(axis=1), "_dp_detail": details}, tails.tolist()
 
 
 def _known(library: Library, request: Request) -> Record | None:
@@ -128,7 +150,7 @@ def _known(library: Library, request: Request) -> Record | None:
 
 
 def _free_name(library: Library, request: Request) -> str:
-    stem = f"{request.table.name}_{request.column}"
+    stem = f"{request.table.name}_{request.column}" + (f"_by_{request.by[0]}" if request.by else "")
     names = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(2)))
     return next(name for name in names if fold(name) not in library.releases.all())
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpsql.axes.ranges import Ranges
-from dpsql.store.releases import Arrays, Record, Releases
+from dpsql.store.releases import Arrays, Record, Releases, clearly_not_empty
 
 BELOW, ABOVE, NULL = range(3)
 Cut = tuple[int, float]  # whole bins, and a share of the next
@@ -23,6 +23,7 @@ class Lookup:
     spans: list[tuple[Cut, Cut]] = field(default_factory=list)
     tails: list[int] = field(default_factory=list)  # counted
     left_out: list[int] = field(default_factory=list)  # tails that the set covers only in part
+    doubtful: bool = False  # the part mixes other keys, and only some of them are asked for
 
     @property
     def splits_a_bin(self) -> bool:
@@ -65,13 +66,21 @@ class Release:
         return float(sum(self.record.tails[lookup.part][tail] for tail in lookup.tails))
 
     def clearly_holds_rows(self, part: int, tail: int) -> bool:
-        """Noise alone gets this far about once in a thousand times."""
-        return self.record.tails[part][tail] > math.log(1000) / float(self.record.bins_eps)
+        return self.record.tails[part][tail] > clearly_not_empty(self.record.bins_eps)
+
+    def part_holds_rows(self, part: int) -> bool:
+        total = self.prefix[part, -1] + sum(self.record.tails[part])
+        return bool(
+            total > clearly_not_empty(self.record.bins_eps) + 3 * math.sqrt(self.arrays["_dp_detail"][part, -1])
+        )
 
     def notices(self, lookups: Sequence[Lookup]) -> list[str]:
         """What the analyst should know of an answer. It follows from the query and noisy values alone."""
         notices = [self.split_notice] if any(lookup.splits_a_bin for lookup in lookups) else []
         tails = {tail for one in lookups for tail in one.left_out if self.clearly_holds_rows(one.part, tail)}
+        for lookup in lookups:
+            if lookup.doubtful and self.part_holds_rows(lookup.part):
+                notices.append(self.others_notice(self.record.by_column))
         return notices + [self.tail_notice(tail) for tail in sorted(tails)]
 
     @property
@@ -81,7 +90,14 @@ class Release:
             "as if its rows were spread evenly. dp_bins shows where the bins begin."
         )
 
+    def others_notice(self, column: str | None) -> str:
+        return (
+            f"Rows whose {column} is none of the keys of {self.record.name!r} are left out: it cannot tell them apart."
+        )
+
     def tail_notice(self, tail: int) -> str:
+        if self.axis.type.kind == "category":
+            return self.others_notice(self.record.column)
         side, sign, tick = ("below", "<", self.axis.first) if tail == BELOW else ("above", ">", self.axis.last)
         bound = self.axis.type.text(tick)
         return (

@@ -72,7 +72,7 @@ class ReleaseView:
             if type_.sql == "FLOAT" or kind not in "iuf" or not np.isfinite(values).all():
                 return None
             return np.nextafter(values.astype(float), np.inf) if upper else values.astype(float)
-        if max(abs(self._axis.first), abs(self._axis.last)) >= 2**61:
+        if type_.kind == "category" or max(abs(self._axis.first), abs(self._axis.last)) >= 2**61:
             return None
         if kind == "M" and type_.temporal and not type_.zoned and not np.isnat(values).any():
             unit = "D" if type_.kind == "date" else {1: "s", 10**3: "ms", 10**6: "us", 10**9: "ns"}[type_.scale]

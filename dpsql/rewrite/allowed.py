@@ -6,8 +6,8 @@ def _names(text: str) -> frozenset[str]:
 
 
 OWN_FUNCTIONS = _names("""
-    dp_histogram dp_protect dp_budget dp_releases dp_bins dp_retire dp_methods
-    _dp_budget_rows _dp_release_rows _dp_method_rows _dp_bin_rows
+    dp_histogram dp_histogram_by dp_range dp_protect dp_budget dp_releases dp_bins dp_retire dp_methods
+    _dp_budget_rows _dp_release_rows _dp_method_rows _dp_bin_rows _dp_range_in
 """)
 
 TABLE_FUNCTIONS = OWN_FUNCTIONS | _names("""

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlglot import exp
 
+from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.axes.values import Position, position
 from dpsql.quoting import fold
@@ -23,6 +24,10 @@ def number(text: str) -> int | float | Decimal:
     if text.isdecimal() and len(text) < 39:
         return int(text)
     return float(text) if "e" in text.lower() or len(text) > 38 else Decimal(text)
+
+
+def is_constant(node: exp.Expr) -> bool:
+    return not node.find(exp.Column, exp.Query, exp.AggFunc, exp.Window, exp.Star)
 
 
 def python_value(node: exp.Expr, parameters: Parameters) -> object:
@@ -48,8 +53,8 @@ def locator(parameters: Parameters, evaluate: Evaluate | None) -> Locate:
             return None
         if found := position(type_, value):
             return found
-        if evaluate is None or node.find(exp.Column, exp.AggFunc, exp.Window, exp.Star):
-            raise Unanswerable(f"{shown(node)} is not a constant")
+        if evaluate is None:
+            raise Unanswerable(f"{shown(node)} needs DuckDB to work it out")
         return _ask_duckdb(type_, Statement(to_sql(node), parameters), evaluate)
 
     return locate
@@ -57,6 +62,11 @@ def locator(parameters: Parameters, evaluate: Evaluate | None) -> Locate:
 
 def _ask_duckdb(type_: ColumnType, constant: Statement, evaluate: Evaluate) -> Position | None:
     """Cast the constant to the column's type, and compare the result with it to see which way it was rounded."""
+    if isinstance(type_, KeyType):
+        c = f"({constant.sql})"
+        equal = f"list_transform({type_.list_sql()}, lambda _dp_key: CAST(_dp_key AS {type_.sql}) = {c})"
+        number, text = evaluate(Statement(f"SELECT list_position({equal}, true), {c}::VARCHAR", constant.parameters))[0]
+        return None if text is None else (number - 1 if number else type_.tick(f"\0{text}"),) * 2
     c, zero = f"({constant.sql})", type_.literal(0)
     ticks = "near" if type_.kind == "float" else type_.ticks_sql("near")
     if type_.temporal:

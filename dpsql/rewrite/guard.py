@@ -42,13 +42,13 @@ class Guard:
         catalog: Catalog,
         about_to_protect: Sequence[Relation] = (),
     ) -> None:
-        self.library, self.connection, self.catalog, self._functions = library, connection, catalog, functions
+        self.library, self.connection, self.catalog, self.functions = library, connection, catalog, functions
         tables = (r for r in catalog.relations if r.schema != STORE_SCHEMA)
         self.protected = [r for r in tables if r in about_to_protect or library.ledger.protects(r)]
         self._followed: set[str] = set()
 
     def also_protecting(self, tables: Sequence[Relation]) -> "Guard":
-        return Guard(self.library, self.connection, self._functions, self.catalog, tables)
+        return Guard(self.library, self.connection, self.functions, self.catalog, tables)
 
     def table(self, path: Sequence[str]) -> Relation | None:
         """The protected table that a name in a query means."""
@@ -142,7 +142,7 @@ class Guard:
             raise self._unsure(min(prying))
         if not (names := names - allowed.OWN_FUNCTIONS):
             return set()
-        known = self._functions.covering(names)
+        known = self.functions.covering(names)
         for name in names & known.macros.keys():
             for body in known.macros[name]:
                 self._follow(body, via or f"the macro {name}")
@@ -212,7 +212,7 @@ class Guard:
             return
         called = {token.word for token, after in itertools.pairwise(tokens) if after.text == "("}
         self._check_functions(called, via)
-        if risky := (called & self._functions.covering(set()).of_tables) - allowed.TABLE_FUNCTIONS:
+        if risky := (called & self.functions.covering(set()).of_tables) - allowed.TABLE_FUNCTIONS:
             raise self._unsure(f"{min(risky)}() in this kind of statement")
         if hidden := words.keys() & (allowed.COUNTING_COLUMNS.keys() | allowed.PRYING):
             raise self._unsure(min(hidden))

@@ -1,5 +1,6 @@
 """The functions that a connection knows. Listing them is slow, so the list is kept while it can be trusted."""
 
+import re
 from collections import defaultdict
 from collections.abc import Set
 from dataclasses import dataclass
@@ -8,11 +9,15 @@ from duckdb import DuckDBPyConnection
 
 from dpsql.quoting import fold
 
+_SYNTAX = {"unnest", "unlist", "cast", "try_cast", "coalesce", "extract", "exists", "try", "grouping"}
+
 
 @dataclass(frozen=True)
 class Functions:
     built_in: frozenset[str]
     of_tables: frozenset[str]
+    aggregates: frozenset[str]  # with the macros that call one
+    volatile: frozenset[str]  # likewise
     macros: dict[str, list[str]]  # each user macro's bodies, as queries
 
 
@@ -33,15 +38,26 @@ class FunctionList:
 
     def _read(self) -> Functions:
         rows = self._connection.execute(
-            "SELECT DISTINCT function_name, function_type, CASE WHEN NOT internal THEN macro_definition END "
+            "SELECT DISTINCT function_name, function_type, internal, macro_definition, stability = 'VOLATILE' "
             "FROM system.main.duckdb_functions()"
         ).fetchall()
-        macros = defaultdict(list)
-        for name, kind, body in rows:
+        macros, calls = defaultdict(list), defaultdict(set)
+        for name, kind, internal, body, _ in rows:
             if body is not None:
-                macros[fold(name)].append(body if kind == "table_macro" else f"SELECT {body}")
+                calls[fold(name)] |= set(re.findall(r'(\w+)"?\(', fold(body)))
+                if not internal:
+                    macros[fold(name)].append(body if kind == "table_macro" else f"SELECT {body}")
+        built_in = [(fold(name), kind) for name, kind, internal, body, _ in rows if internal or body is None]
         return Functions(
-            frozenset(fold(name) for name, _, body in rows if body is None) | {"unnest", "unlist"},
-            frozenset(fold(name) for name, kind, body in rows if body is None and kind.startswith("table")),
+            frozenset(name for name, _ in built_in) | _SYNTAX,
+            frozenset(name for name, kind in built_in if kind.startswith("table")),
+            _with_callers({name for name, kind in built_in if kind == "aggregate"}, calls),
+            _with_callers({fold(row[0]) for row in rows if row[4]} - {"error"}, calls),
             dict(macros),
         )
+
+
+def _with_callers(names: set[str], calls: dict[str, set[str]]) -> frozenset[str]:
+    while more := {macro for macro, called in calls.items() if called & names} - names:
+        names = names | more
+    return frozenset(names)

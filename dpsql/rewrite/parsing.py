@@ -29,6 +29,11 @@ def to_sql(node: exp.Expr) -> str:
     return node.sql(dialect="duckdb", comments=False)
 
 
+def verbatim(sql: str) -> exp.Expr:
+    """SQL of dpsql's own making, to stand in a tree just as it is."""
+    return exp.Var(this=sql)
+
+
 def shown(node: exp.Expr) -> str:
     """A part of a query, short enough for a message."""
     sql = to_sql(node)

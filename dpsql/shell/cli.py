@@ -9,15 +9,20 @@ from pathlib import Path
 
 from dpsql.connection import connect
 from dpsql.errors import DPSQLError
+from dpsql.releases.export import export
+from dpsql.releases.library import Library
 from dpsql.shell.demo import run_demo
-from dpsql.shell.output import print_csv, print_json, print_table
+from dpsql.shell.output import harmless, print_csv, print_json, print_table
 from dpsql.shell.session import prompt, report, run_script
+from dpsql.store.ledger import plain
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    exporting = given[:1] == ["export"]
+    options = _export_parser().parse_args(given[1:]) if exporting else _parser().parse_args(given)
     try:
-        succeeded = _run(options)
+        succeeded = _export(options) if exporting else _run(options)
         sys.stdout.flush()
     except DPSQLError as error:
         report("Error", error)
@@ -35,6 +40,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dpsql",
         description="Differentially private histograms in SQL, over DuckDB. `dpsql demo` shows how it works.",
+        epilog="dpsql export DB OUT writes the releases to a file that holds no rows.",
         allow_abbrev=False,
     )
     parser.add_argument(
@@ -48,6 +54,26 @@ def _parser() -> argparse.ArgumentParser:
     formats.add_argument("--json", dest="show", action="store_const", const=print_json, help="print JSON")
     parser.set_defaults(show=print_table)
     return parser
+
+
+def _export_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dpsql export", description="Write releases to a new database that holds no rows.", allow_abbrev=False
+    )
+    parser.add_argument("database", metavar="DB")
+    parser.add_argument("out", metavar="OUT", type=Path)
+    parser.add_argument("--release", action="append", default=[], metavar="NAME", help="only this one; may be repeated")
+    parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+    return parser
+
+
+def _export(options: argparse.Namespace) -> bool:
+    with connect(options.database, read_only=True) as con:
+        records = export(Library(con.raw), options.out, options.release, options.overwrite)
+    print(harmless(f"{options.out} holds no rows, and these releases:"))
+    for record in records:
+        print(harmless(f"  {record.name}: {record.axis.bins:,} bins, {record.method}, eps {plain(record.eps)}"))
+    return True
 
 
 def _run(options: argparse.Namespace) -> bool:

@@ -23,10 +23,10 @@ class LocalTable:
             raise DPSQLError(f"{self.relation.label} is not committed yet. COMMIT, then try again.") from None
         return {row[0]: row[1] for row in described}
 
-    def count(self, column: str, cells: Cells) -> NDArray[np.int64]:
+    def count(self, column: str, cells: Cells, by: tuple[str, Cells] | None = None) -> NDArray[np.int64]:
         found = None
         try:
-            found = self.cursor.execute(counting_query(self.relation.sql, column, cells)).fetchnumpy()
+            found = self.cursor.execute(counting_query(self.relation.sql, column, cells, by)).fetchnumpy()
         except (duckdb.InterruptException, RuntimeError):  # DuckDB's two ways to report Ctrl-C
             raise KeyboardInterrupt from None
         except duckdb.Error:
@@ -36,6 +36,6 @@ class LocalTable:
                 f"DuckDB could not count {self.relation.label}. Its message is withheld, as it may quote a row. "
                 "Check the file, the disk and memory_limit, then try again."
             )
-        counts = np.zeros(cells.bins + TAILS, dtype=np.int64)
+        counts = np.zeros((cells.bins + TAILS) * (by[1].bins + TAILS if by else 1), dtype=np.int64)
         counts[np.asarray(found["cell"], dtype=np.int64)] = found["n"]
         return counts

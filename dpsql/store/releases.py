@@ -1,6 +1,7 @@
 """Stored releases: a row of `dp_published` each, and a table of noisy bins and prefix sums."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, fields
 from datetime import datetime
@@ -14,13 +15,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpsql.axes.grid import Grid, grid
+from dpsql.axes.keys import Keys, keys_axis
 from dpsql.axes.types import column_type
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.privacy.noise import variance
 from dpsql.quoting import fold, quote_name
 from dpsql.store.store import Cached, Store
 
 Arrays = Mapping[str, NDArray[Any]]
-NOISY = ("_dp_count", "_dp_prefix")  # no user's column has such a name, so none captures a macro's argument
+NOISY = (
+    "_dp_count",
+    "_dp_prefix",
+    "_dp_detail",
+)  # no user's column has such a name, so none captures a macro's argument
 
 
 @dataclass(frozen=True)
@@ -37,22 +44,87 @@ class Record:
     call: str
     axis_json: str
     tails: list[list[float]]
+    by_column: str | None
+    by_json: str | None
+    range_facts: str
 
     @cached_property
     def axis(self) -> Grid:
-        stored = json.loads(self.axis_json)
-        type_ = column_type(stored["type"])
-        assert type_ is not None
-        return grid(type_, Fraction(stored["lo"]), Fraction(stored["hi"]), Fraction(stored["width"]), stored["bins"])
+        return _read_axis(self.axis_json)
+
+    @cached_property
+    def by(self) -> Keys | None:
+        axis = self.by_json and _read_axis(self.by_json)
+        return axis if isinstance(axis, Keys) else None
+
+    @property
+    def columns(self) -> dict[str, Grid]:
+        return {self.column: self.axis} | ({self.by_column: self.by} if self.by_column and self.by else {})
 
     @property
     def table(self) -> str:
         return f"bins:{self.name}"
 
+    def part(self, key: str | None) -> int:
+        if self.by is None:
+            if key is not None:
+                raise DPSQLError(f"The release {self.name!r} has no keys. Leave key out.")
+            return 0
+        keys = self.by.type.keys
+        if key is None or key not in keys:
+            listed = ", ".join(map(repr, keys[:10])) + ", …" * (len(keys) > 10)
+            raise DPSQLError(
+                f"The release {self.name!r} has a part for each {self.by_column}. Give key one of: {listed}."
+            )
+        return keys.index(key)
+
 
 def axis_json(axis: Grid) -> str:
+    if isinstance(axis, Keys):
+        return json.dumps({"type": axis.type.sql, "keys": axis.type.keys, "enum": axis.type.enum, "bins": axis.bins})
     numbers = {"lo": str(axis.lo), "hi": str(axis.hi), "width": str(axis.width)}
     return json.dumps({"type": axis.type.sql, **numbers, "bins": axis.bins})
+
+
+def _read_axis(text: str) -> Grid:
+    stored = json.loads(text)
+    if "keys" in stored:
+        return keys_axis(stored["type"], stored["keys"], stored["enum"])
+    type_ = column_type(stored["type"])
+    assert type_ is not None
+    return grid(type_, Fraction(stored["lo"]), Fraction(stored["hi"]), Fraction(stored["width"]), stored["bins"])
+
+
+def clearly_not_empty(eps: Decimal) -> float:
+    """The count that noise alone reaches about once in a thousand times."""
+    return math.log(1000) / float(eps)
+
+
+def range_facts(axis: Grid, by: Keys | None, tails: list[list[float]], eps: Decimal, unbiased: bool) -> str:
+    """What the macro dp_range needs to know of a release. It works in doubles, on offsets from the first bin."""
+    type_, floats = axis.type, axis.type.kind == "float"
+    kind = "zoned" if type_.zoned else "time" if type_.temporal else "number"
+    if floats or isinstance(axis, Keys):
+        kind = type_.kind
+    elif kind == "number" and max(abs(axis.first), abs(axis.last)) > 2**53:
+        kind = "too large"
+    facts = {
+        "kind": kind,
+        "scale": {"date": 1 / 86400e6, "timestamp": type_.scale / 1e6}.get(type_.kind, type_.scale),
+        "origin": float(axis.lo),
+        "span": float(axis.hi) - float(axis.lo) if floats else float(axis.hi - axis.lo + 1),
+        "width": float(axis.width),
+        "bins": axis.bins,
+        "least": -1e308 if floats else float(type_.least - axis.first),
+        "most": 1e308 if floats else float(type_.most - axis.first),
+        "keys": axis.type.keys if isinstance(axis, Keys) else None,
+        "parts": by and by.type.keys,
+        "tails": tails,
+        "tail_variance": variance(Fraction(eps)),
+        "clearly": clearly_not_empty(eps),
+        "covers": "all error" if unbiased else "noise only",
+    }
+    return json.dumps(facts)
 
 
 def bins_query(record: Record, arrays: str) -> str:

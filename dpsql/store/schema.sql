@@ -34,5 +34,8 @@ CREATE TABLE {store}.dp_published (
     retired BOOLEAN NOT NULL,
     call VARCHAR NOT NULL, -- JSON: the arguments, in one spelling
     axis VARCHAR NOT NULL, -- JSON
-    tails DOUBLE[][] NOT NULL -- for each part: below, above, NULL
+    tails DOUBLE[][] NOT NULL, -- for each part: below, above, NULL
+    by_column VARCHAR, -- with it, the parts are: each key, all other values, NULL
+    by_axis VARCHAR, -- JSON
+    range_facts VARCHAR NOT NULL -- JSON, for dp_range
 );

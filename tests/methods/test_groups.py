@@ -21,11 +21,12 @@ from tests.helpers import AGES, one, publish, spent
 from tests.methods.partitions import error, partitions
 
 PAIRS = Groups(np.array([2, 2]))
+RANKS = Groups(np.array([1, 1])).spread(np.arange(2), np.ones(2))
 STAGES = {
     "S2's choice": lambda x, b: (lambda g: (len(g.sizes), g.first_pass.noisy[0] > 0))(squared_groups(x, b)),
-    "the order": lambda x, b: ordered(Fraction(99, 100), lambda *_: np.arange(2))(x[:2], b)[0],
-    "each group": lambda x, b: each_group(x, PAIRS, b)[0] > 0,
-    "the matrix mechanism": lambda x, b: matrix_mechanism(x, PAIRS, b, intervals=True)[0] > 0.01,
+    "the order": lambda x, b: ordered(Fraction(99, 100), lambda *_: RANKS)(x[:2], b).counts[0],
+    "each group": lambda x, b: each_group(x, PAIRS, b).counts[0] > 0,
+    "the matrix mechanism": lambda x, b: matrix_mechanism(x, PAIRS, b, intervals=True).counts[0] > 0.01,
 }
 
 

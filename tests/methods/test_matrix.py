@@ -61,4 +61,4 @@ def test_the_estimate_is_dense_least_squares_on_what_was_measured(monkeypatch):
     weight = np.concatenate([level.variance for level in seen]) ** -0.5
     dense = np.linalg.lstsq(rows * weight[:, None], np.concatenate([level.noisy for level in seen]) * weight)[0]
     assert np.count_nonzero(weight) > len(sizes)
-    assert np.allclose(estimate, np.repeat(dense / sizes, sizes))
+    assert np.allclose(estimate.counts, np.repeat(dense / sizes, sizes))

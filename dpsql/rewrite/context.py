@@ -1,0 +1,57 @@
+"""What the rules share while they rewrite one query."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from sqlglot import exp
+
+from dpsql.axes.grid import Grid
+from dpsql.axes.ranges import Ranges
+from dpsql.releases.release import Release
+from dpsql.rewrite.comparisons import Truth
+from dpsql.rewrite.constants import Locate, locator
+from dpsql.rewrite.guard import Guard
+from dpsql.rewrite.parsing import shown, to_sql
+from dpsql.rewrite.predicates import Selected, select
+from dpsql.rewrite.refusal import Unanswerable
+from dpsql.rewrite.tokens import Parameters, Statement
+from dpsql.store.releases import Record
+
+
+@dataclass
+class Context:
+    guard: Guard
+    parameters: Parameters
+    bins_table: Callable[[Record], str]
+    notices: list[str] = field(default_factory=list)
+    used: list[Record] = field(default_factory=list)
+
+    @cached_property
+    def locate(self) -> Locate:
+        return locator(self.parameters, lambda query: self.evaluate(query.sql))
+
+    def evaluate(self, sql: str) -> list[tuple[Any, ...]]:
+        query = Statement(sql, self.parameters)
+        self.guard.check(query)
+        return self.guard.connection.execute(sql, query.used_parameters()).fetchall()
+
+    def select(self, release: Release, conditions: Sequence[exp.Expr]) -> list[Selected]:
+        return select(release, conditions, self.locate, self._probe)
+
+    def _probe(self, condition: exp.Expr, axis: Grid) -> Truth:
+        everything = Ranges().complement(axis.type)
+        if not condition.find(exp.Column):
+            (value,) = self.evaluate(f"SELECT CAST({to_sql(condition)} AS BOOLEAN)")[0]
+            return Truth(everything if value else Ranges(), everything if value is False else Ranges())
+        if not axis.single_valued:
+            raise Unanswerable(f"{shown(condition)} may differ within a bin; compare the column itself with constants")
+        test = to_sql(
+            condition.transform(lambda node: exp.column("_dp_value") if isinstance(node, exp.Column) else node)
+        )
+        value = axis.type.sorting_sql(axis.start_sql("i"))
+        values = f"SELECT i, {value} AS _dp_value FROM range({axis.bins}) r(i) UNION ALL SELECT -1, NULL"
+        rows = self.evaluate(f"SELECT i, CAST({test} AS BOOLEAN) FROM ({values})")
+        sides = ([i for i, value in rows if value is side] for side in (True, False))
+        return Truth(*(Ranges.of(((axis.first + i,) * 2 for i in side if i >= 0), -1 in side) for side in sides))

@@ -1,0 +1,170 @@
+"""Rewriting one SELECT onto its release: by constants, by lookups for each outer row, or over weighted cells."""
+
+from collections.abc import Sequence
+
+from sqlglot import exp
+
+from dpsql.quoting import fold, quote_name
+from dpsql.releases.release import ABOVE, BELOW, as_count
+from dpsql.rewrite import signed
+from dpsql.rewrite.aggregates import WEIGHT, Aggregate, as_count_sql, find_aggregates, signed_count, weighted
+from dpsql.rewrite.cells import cells_sql, find_uses
+from dpsql.rewrite.context import Context
+from dpsql.rewrite.parsing import only, shown, to_sql, verbatim
+from dpsql.rewrite.refusal import Unanswerable
+from dpsql.rewrite.row_bounds import count_by_row
+from dpsql.rewrite.scope import Scope, own_nodes
+from dpsql.rewrite.wide_bins import notice_wide_bins
+
+
+def rewrite_select(context: Context, scope: Scope) -> None:
+    select, aggregates = scope.select, find_aggregates(context, scope)
+    for column in scope.own.values():
+        column.set("db", None)
+        column.set("catalog", None)
+    closed = [c for c in scope.conditions if scope.is_closed(c) and not scope.outer_join]
+    rest = [c for c in scope.conditions if not any(c is other for other in closed)]
+    if not (select.args.get("group") or scope.joins):
+        if not rest:
+            aggregates = [a for a in aggregates if not _answer_as_constant(context, scope, a, closed)]
+        elif count := count_by_row(context, scope, aggregates):
+            _without_table(scope, aggregates, count)
+            return
+        if not aggregates:
+            select.set("where", None)
+            scope.table.replace(verbatim("(SELECT 1)"))
+            return
+    _over_cells(context, scope, aggregates, closed, rest)
+
+
+def _answer_as_constant(context: Context, scope: Scope, count: Aggregate, where: Sequence[exp.Expr]) -> bool:
+    if not count.counts or not scope.is_closed(count.node):
+        return False
+    conditions = [*where, *([count.filter] if count.filter else [])]
+
+    def estimate(*more: exp.Expr) -> int:
+        lookups = [one.lookup(scope.release) for one in context.select(scope.release, [*conditions, *more])]
+        context.notices += scope.release.notices(lookups)
+        return as_count(sum(map(scope.release.estimate, lookups)))
+
+    argument = count.argument and count.argument.copy()
+    if argument is None:
+        value = f"{estimate()}::BIGINT"
+    elif count.kind == "count":
+        value = f"{estimate(exp.Not(this=exp.Is(this=exp.Paren(this=argument), expression=exp.Null())))}::BIGINT"
+    else:  # count_if is NULL where no row makes its argument true or false
+        true = estimate(argument)
+        value = f"{true if true or estimate(exp.Not(this=argument.copy())) else 'NULL'}::HUGEINT"
+    count.node.replace(verbatim(f"({value} + 0 * count(*))"))  # still an aggregate, so there is still one row
+    return True
+
+
+def _without_table(scope: Scope, counts: Sequence[Aggregate], sql: str) -> None:
+    select = scope.select
+    for count in counts:
+        count.node.replace(verbatim(sql))
+    select.set("from_", None)
+    having = select.args.get("having")
+    select.set("where", having and exp.Where(this=having.this))
+    select.set("having", None)
+    # As a scalar subquery it would be joined back to every distinct outer row, at far more than the lookups cost.
+    subquery = select.parent
+    scalar = isinstance(subquery, exp.Subquery) and isinstance(subquery.parent, exp.Alias) and only(subquery, "this")
+    if (
+        scalar
+        and subquery
+        and only(select, "expressions")
+        and len(select.expressions) == 1
+        and not select.find(exp.Window)
+    ):
+        subquery.replace(exp.Paren(this=select.expressions[0].unalias()))
+
+
+def _over_cells(
+    context: Context,
+    scope: Scope,
+    aggregates: Sequence[Aggregate],
+    closed: Sequence[exp.Expr],
+    rest: Sequence[exp.Expr],
+) -> None:
+    select, release = scope.select, scope.release
+    selected = context.select(release, closed)
+    select.set("where", exp.Where(this=exp.and_(*rest, copy=False)) if rest else None)
+    measured = {
+        id(node)
+        for a in aggregates
+        if not a.counts and a.argument
+        for node in a.argument.walk()
+        if scope.is_value(node)
+    }
+    used = [
+        node
+        for node in select.walk()
+        if isinstance(node, exp.Column) and scope.is_own(node) and id(node) not in measured
+    ]
+    uses = find_uses(context, scope, [*used, *_inner_mentions(scope)])
+    if not release.axis.single_valued and (measured or uses[fold(release.record.column)].opaque):
+        notice_wide_bins(context, scope, used, bool(measured))
+    for one in selected if measured else ():
+        tails = (tail for tail in one.lookup(release).tails if tail in (BELOW, ABOVE))
+        context.notices += [release.tail_notice(tail) for tail in tails if release.clearly_holds_rows(one.part, tail)]
+    cells = cells_sql(context, release, selected, uses)
+    unrounded = _sum_signed(context, scope, [a for a in aggregates if a.counts]) if select.args.get("group") else []
+    for aggregate in aggregates:
+        if not any(aggregate is other for other in unrounded):
+            aggregate.node.replace(verbatim(_aggregate_sql(scope, aggregate)))
+    scope.table.replace(verbatim(f"{cells} AS {quote_name(scope.table.alias_or_name)}"))
+
+
+def _inner_mentions(scope: Scope) -> list[exp.Column]:
+    """Bare names in subqueries that may or may not mean the release's columns."""
+    names, direct = {fold(name) for name in scope.release.record.columns}, set(map(id, own_nodes(scope.select)))
+    nodes = scope.select.walk(prune=lambda node: isinstance(node, exp.With))
+    return [
+        n for n in nodes if isinstance(n, exp.Column) and id(n) not in direct and not n.table and fold(n.name) in names
+    ]
+
+
+def _aggregate_sql(scope: Scope, aggregate: Aggregate) -> str:
+    if aggregate.counts:
+        count = as_count_sql(signed_count(aggregate))
+        return count if aggregate.kind == "count" else f"CAST({count} AS HUGEINT)"
+    assert aggregate.argument is not None
+    if aggregate.kind in ("sum", "avg") and scope.release.axis.type.temporal and scope.is_value(aggregate.argument):
+        raise Unanswerable(f"{shown(aggregate.node)} adds up moments in time; ask for their median")
+    holder = exp.Paren(this=aggregate.argument)
+    values = [node for node in holder.walk() if scope.is_value(node)]
+    for node in values:
+        node.replace(exp.column("_dp_middle"))
+    return weighted(aggregate, to_sql(holder), bool(values))
+
+
+def _sum_signed(context: Context, scope: Scope, counts: Sequence[Aggregate]) -> list[Aggregate]:
+    """Leave out the empty groups, but only after any sum over them. Gives the counts that it has written itself."""
+    select = scope.select
+    filled = verbatim(f"sum({WEIGHT}) >= 0.5" + " OR count(_dp_weight) < count(*)" * scope.outer_join)
+    if outer := signed.outer_sums(select, counts, context.guard.functions.covering(set()).aggregates):
+        count, sums = outer
+        count.node.replace(verbatim(signed_count(count)))
+        reader, total = sums[0].find_ancestor(exp.Select), to_sql(sums[0])
+        if reader and reader.args.get("group"):
+            reader.having(verbatim(f"{total} >= 0.5"), copy=False)
+        for node in sums:
+            node.replace(verbatim(f"CASE WHEN {total} IS NOT NULL THEN CAST({as_count_sql(total)} AS HUGEINT) END"))
+        return [count]
+    if windows := signed.window_sums(select, counts):
+        for window, count in windows:
+            count.node.replace(verbatim(signed_count(count)))
+            rounded = exp.Anonymous(this="round")
+            window.replace(
+                exp.Cast(
+                    this=exp.Anonymous(this="greatest", expressions=[rounded, verbatim("0")]),
+                    to=exp.DataType.build("INT128"),
+                )
+            )
+            rounded.set("expressions", [window])
+        select.set("qualify", exp.Qualify(this=filled))
+        return [count for _, count in windows]
+    context.notices += [signed.BIAS] * signed.is_summed(select)
+    select.having(exp.Paren(this=filled), copy=False)
+    return []

@@ -1,0 +1,261 @@
+"""With a huge ε, queries on whole bins equal DuckDB's exact answer, column names included."""
+
+import warnings
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dpsql
+from tests.helpers import EXACT, one, publish
+
+VISITS = """CREATE OR REPLACE TABLE visits AS SELECT
+    CASE WHEN i % 50 > 0 THEN (hash(i, {0}) % 112)::INTEGER - 2 END AS age,
+    CASE WHEN i % 70 > 0 THEN DATE '2023-12-20' + (hash(i, 1) % 400)::INTEGER END AS day,
+    TIMESTAMP '2024-01-01' + INTERVAL (hash(i, 2) % 2000000) SECOND AS seen,
+    seen AT TIME ZONE 'UTC' AS zoned, (hash(i, 3) % 100000) / 97.0 AS cost, (hash(i, 4) % 900 / 10)::DECIMAL(5, 1) AS dose,
+    ['east', 'west', 'north', NULL][1 + i % 4] AS ward, (['a', 'b', 'c'][1 + i % 3])::ENUM('c', 'a', 'b') AS grade,
+    CASE WHEN i % 9 > 0 THEN i % 5 = 0 END AS smoker, 777000 + i AS secret
+FROM range({0}) r(i)"""
+BANDS = "CREATE TABLE bands AS FROM (VALUES ('child', 0, 17), ('adult', 18, 64), ('odd', 9, 3), ('open', NULL, 5)) b(band, lo, hi)"
+RELEASES = {
+    "age": "lo=>0, hi=>99",
+    "day": "lo=>'2024-01-01', hi=>'2024-12-31'",
+    "seen": "lo=>'2024-01-01', hi=>'2024-01-31', width=>INTERVAL 1 HOUR",
+    "zoned": "lo=>'2024-01-01', hi=>'2024-01-31', width=>INTERVAL 1 HOUR",
+    "cost": "lo=>0, hi=>1000, width=>10",
+    "dose": "lo=>0, hi=>99",
+    "ward": "keys=>['east', 'west']",
+    "grade": "keys=>['c', 'a', 'b']",
+    "smoker": "name=>'smokers'",
+}
+IN = "age BETWEEN 0 AND 99"
+
+ANSWERED = f"""
+SELECT count(*), count(age), count(1), count(), count(NULL) FROM visits
+SELECT count(*) FROM visits WHERE age > 17.5 AND 30 + 10 > age OR age IN (1, 2, NULL) OR age IS NULL
+SELECT count(*) FROM visits WHERE age IS DISTINCT FROM 3 AND NOT age NOT BETWEEN 1 AND 50 AND 1 = 1
+SELECT count(*) FROM visits WHERE age % 2 = 0 AND {IN}
+SELECT count(*) FROM memory.main.visits WHERE memory.main.visits.age >= '65' /* old */
+SELECT count_if(age >= 65), count(*) FILTER (age < 18) / count(*) * 100 FROM visits HAVING count(*) > 5
+SELECT count_if(age > 3), count(*), sum(age), median(age) FROM visits WHERE false
+SELECT count(*) FROM visits WHERE day >= DATE '2024-03-01' - INTERVAL 1 MONTH AND day < TIMESTAMP '2024-05-01 12:00'
+SELECT count(*) FROM visits WHERE month(day) = 2 AND day BETWEEN '2024-01-01' AND '2024-12-31'
+SELECT count(*) FROM visits WHERE zoned < TIMESTAMPTZ '2024-01-05 10:00:00+02' AND zoned >= '2024-01-02'
+SELECT count(*) FROM visits WHERE ward <> 'east' OR ward IS NULL
+SELECT count(*) FILTER (smoker), count_if(NOT smoker), count(smoker) FROM visits
+SELECT count(*) FROM visits WHERE ward = 'east' AND age < 50 OR ward NOT IN ('east', 'west') AND age >= 65
+SELECT count(*) FROM visits WHERE ward LIKE 'e%'
+SELECT smoker, count(*) FROM visits GROUP BY ALL ORDER BY 1
+SELECT count(*) FROM visits WHERE grade > 'a'
+SELECT grade, count(*) FROM visits GROUP BY grade ORDER BY grade
+SELECT ward, age // 50, count(*), avg(age) FROM visits WHERE ward IN ('east', 'west') AND {IN} GROUP BY ROLLUP (1, 2) ORDER BY ALL
+SELECT ward = 'east' AS e, count(*) FILTER (age >= 65) FROM visits GROUP BY e ORDER BY e
+SELECT CASE WHEN age < 18 THEN 'child' WHEN age >= 18 THEN 'adult' END AS b, count(*) FROM visits GROUP BY b ORDER BY b
+SELECT age // 10 AS d, count(*) AS cost FROM visits WHERE {IN} GROUP BY d HAVING count(*) > 9 ORDER BY cost DESC, d LIMIT 3
+SELECT age, sum(count(*)) OVER (ORDER BY age) FROM visits WHERE {IN} GROUP BY age ORDER BY age
+SELECT age, rank() OVER (ORDER BY count(*)) AS r FROM visits WHERE {IN} GROUP BY age QUALIFY r < 4 ORDER BY age
+SELECT floor(cost / 100), count(*) FROM visits WHERE cost >= 0 AND cost < 900 GROUP BY 1 ORDER BY 1
+SELECT date_trunc('day', seen), count(*) FROM visits GROUP BY 1 ORDER BY 1
+SELECT sum(age), avg(age), median(age), quantile_cont(age, 0.25), quantile_disc(age, [0, 0.37, 1]) FROM visits WHERE {IN}
+SELECT sum(dose), median(dose), round(mean(dose * 2), 6), quantile(dose, 0.1) FILTER (dose > 5) FROM visits
+SELECT median(day), percentile_disc(0.2) WITHIN GROUP (ORDER BY day) FROM visits WHERE day BETWEEN '2024-01-01' AND '2024-12-31'
+SELECT sum(n) FROM (SELECT age, count(*) AS n FROM visits WHERE {IN} GROUP BY age) WHERE age > 3
+WITH g AS (SELECT age, count(*) AS n FROM visits WHERE {IN} GROUP BY 1) SELECT age // 25, sum(n) FROM g GROUP BY 1 ORDER BY 1
+FROM (SELECT count(*) + 1 FROM visits) UNION ALL SELECT count(*) FROM visits WHERE cost >= 500
+WITH visits AS (SELECT count(*) AS n FROM main.visits) SELECT n FROM visits
+SELECT band, (SELECT count(*) FROM visits WHERE age BETWEEN lo AND hi) FROM bands ORDER BY 1
+SELECT band, (SELECT count(*) FROM visits v WHERE v.age > b.hi - 0.5 AND ward = 'west') AS n FROM bands b ORDER BY 1
+SELECT band, n FROM bands, LATERAL (SELECT count(*) AS n FROM visits WHERE cost >= lo * 10 AND cost < hi * 10) ORDER BY 1
+SELECT band, (SELECT count(*) FROM visits WHERE day < DATE '2024-01-01' + hi) FROM bands ORDER BY 1
+SELECT band, (SELECT count(*) FROM visits WHERE age = hi OR age = lo) FROM bands ORDER BY 1
+SELECT band, count(*), count(age) FROM bands LEFT JOIN visits ON age BETWEEN lo AND hi GROUP BY band ORDER BY 1
+SELECT count(*), sum(b.hi) FROM visits v JOIN bands b ON v.age = b.lo
+SELECT count(*) FROM visits WHERE age IN (SELECT hi FROM bands)
+SELECT count(*) FROM visits WHERE age > (SELECT median(age) FROM visits WHERE {IN})
+SELECT count(*) FROM visits WHERE age IN ({", ".join(map(str, range(0, 100, 3)))})
+""".strip().splitlines()
+
+REFUSED = {
+    "SELECT age FROM visits": "show its rows",
+    "SELECT DISTINCT age FROM visits": "show its rows",
+    "SELECT count(*) OVER () FROM visits": "show its rows",
+    "SELECT *, count(*) FROM visits GROUP BY ALL": "show its rows",
+    "SELECT max(age) FROM visits": "MAX",
+    "SELECT geomean(age) FROM visits": "GEOMEAN",
+    "SELECT count(*), mad(age) FROM visits": "MAD",
+    "SELECT count(DISTINCT age) FROM visits": "DISTINCT",
+    "SELECT count(visits) FROM visits": "no release",
+    "SELECT count(*) FROM visits WHERE random() < 0.5": "RANDOM",
+    "SELECT count(*) FROM visits WHERE cost % 2 = 0": "within a bin",
+    "SELECT count(*) FROM visits WHERE secret > 0": r"dp_histogram\('visits', 'secret', eps",
+    "SELECT count(*) FROM visits WHERE cost > 0 AND ward = 'x'": r"dp_histogram_by\('visits', 'cost', 'ward', keys",
+    "SELECT count(*) FROM visits WHERE age > 0 AND cost > 0": "age and cost together",
+    "SELECT count(*) FROM visits USING SAMPLE 10": "sample",
+    "SELECT count(*) FROM visits a, visits b": "join",
+    "SELECT count(*) FROM bands SEMI JOIN visits ON age = lo": "join",
+    "SELECT count(*) FROM bands NATURAL JOIN visits": "join",
+    "SELECT (SELECT count(*) FROM visits WHERE secret = 1) FROM (SELECT 1 AS secret)": "secret",
+    "SELECT count(*) FROM visits WHERE EXISTS (FROM bands WHERE hi = secret)": "secret",
+    "CREATE VIEW v AS SELECT count(*) FROM visits": "protected",
+}
+
+
+def published(eps=EXACT):
+    con = dpsql.connect()
+    con.execute(f"SET TimeZone = 'Europe/Berlin'; {VISITS.format(3000)}; {BANDS}")
+    for column, arguments in RELEASES.items():
+        publish(con, f"{eps}, {arguments}", "visits", column)
+    con.execute(f"FROM dp_histogram_by('visits', 'age', 'ward', keys=>['east', 'west'], {eps}, lo=>0, hi=>99)")
+    return con
+
+
+@pytest.fixture(scope="module")
+def visits():
+    with published() as con:
+        yield con
+
+
+def result(con, sql, *parameters):
+    con.execute(sql, *parameters)
+    return [(name, str(type_).partition("('")[0]) for name, type_, *_ in con.description], con.fetchall()
+
+
+@pytest.mark.parametrize("sql", ANSWERED)
+def test_answers_names_and_types_are_duckdb_s(visits, sql):
+    assert result(visits, sql) == result(visits.raw, sql)
+
+
+@pytest.mark.parametrize("sql", REFUSED)
+def test_refusals_name_the_table_and_the_part(visits, sql):
+    with pytest.raises(dpsql.DPSQLError, match=REFUSED[sql]) as refusal:
+        visits.execute(sql)
+    assert "visits is protected" in str(refusal.value)
+
+
+def predicates(column, values, signs):
+    value, sign = st.sampled_from([*values, "NULL"]), st.sampled_from(signs)
+    atom = st.builds(f"{column} {{}} {{}}".format, sign, value) | st.just(f"{column} IS NULL")
+    if "=" in signs:
+        atom |= st.builds(f"{column} IN ({{}}, {{}})".format, value, value)
+    if "<=" in signs:
+        atom |= st.builds(f"{{}} <= {column}".format, value) | st.builds(
+            f"{column} BETWEEN {{}} AND {{}}".format, value, value
+        )
+    return atom
+
+
+def combined(atoms):
+    def grow(inner):
+        return st.builds("NOT ({})".format, inner) | st.builds(
+            "({}) {} ({})".format, inner, st.sampled_from(["AND", "OR"]), inner
+        )
+
+    return st.recursive(atoms, grow, max_leaves=5)
+
+
+ALL_SIGNS, EDGE_SIGNS = ["<", "<=", "=", "<>", ">=", ">", "IS NOT DISTINCT FROM"], ["<", ">="]
+AGE, WARD = (
+    predicates("age", ["0", "17", "17.5", "40 + 2", "99"], ALL_SIGNS),
+    predicates("ward", ["'east'", "'west'"], ["=", "<>"]),
+)
+ATOMS = [
+    AGE,
+    WARD,
+    AGE | WARD,
+    predicates("dose", ["0", "2.5", "2.55", "3e1"], ALL_SIGNS),
+    predicates("day", ["'2024-01-01'", "DATE '2024-02-29'", "TIMESTAMP '2024-06-01 08:00'"], ALL_SIGNS),
+    predicates("cost", ["0", "10", "550.0", "9.9e2"], EDGE_SIGNS),
+    predicates("seen", ["'2024-01-02'", "TIMESTAMP '2024-01-09 13:00'"], EDGE_SIGNS),
+    predicates("zoned", ["'2024-01-02'", "TIMESTAMPTZ '2024-01-09 13:00:00-05'"], EDGE_SIGNS),
+    predicates("grade", ["'a'", "'c'"], ["=", "<>"]),
+    predicates("smoker", ["true", "false"], ["=", "<>"]),
+]
+FORMS = [
+    "SELECT count(*) FROM visits WHERE {}",
+    "SELECT count(*) FILTER ({}), 1 FROM visits",
+    "SELECT {}, count(*) FROM visits GROUP BY 1 ORDER BY 1",
+]
+
+
+@settings(max_examples=250)
+@given(st.one_of(map(combined, ATOMS)), st.sampled_from(FORMS))
+def test_generated_queries(visits, predicate, form):
+    sql = form.format(predicate)
+    assert result(visits, sql) == result(visits._raw, sql)
+
+
+def test_parameters_anywhere_and_results_into_a_table(visits):
+    sql = "SELECT ? AS tag, age // ?, count(*) FROM visits WHERE age BETWEEN ? AND ? GROUP BY 2 ORDER BY 2"
+    assert result(visits, sql, ["x", 10, 5, 44]) == result(visits.raw, sql, ["x", 10, 5, 44])
+    assert one(visits, "CREATE TEMP TABLE kept AS SELECT count(*) FROM visits; FROM kept") == 3000
+
+
+def test_nothing_changes_with_the_rows():
+    def everything():
+        seen = []
+        for sql in [*ANSWERED, *REFUSED]:
+            with warnings.catch_warnings(record=True, action="always") as notices:
+                try:
+                    seen.append(str(result(con, sql)))
+                except dpsql.DPSQLError as error:
+                    seen.append(str(error))
+            seen += [str(notice.message) for notice in notices]
+        return seen
+
+    con = published("eps=>1")
+    con.execute("SET threads = 1")
+    before = everything()
+    con.raw.execute(VISITS.format(7))
+    assert everything() == before
+
+
+@pytest.mark.parametrize(
+    ("sql", "notice"),
+    [
+        ("SELECT age, count(*) FROM visits GROUP BY 1", "above 99 are left out"),
+        ("SELECT avg(age) FROM visits WHERE age > 50", "above 99 are left out"),
+        ("SELECT count(*) FROM visits WHERE age % 2 = 0", "left out"),
+        ("SELECT count(*) FROM visits WHERE cost <= 500", "inside a bin"),
+        ("SELECT sum(cost) FROM visits", "middle"),
+        ("SELECT floor(cost / 15), count(*) FROM visits GROUP BY 1", "lowest one"),
+        ("SELECT count(*) FROM visits WHERE ward = 'north'", "none of the keys"),
+        ("SELECT count(*) FROM visits WHERE ward = 'north' AND ward <> 'south' AND age > 3", "none of the keys"),
+        ("SELECT ward, count(age) FROM visits GROUP BY 1", "none of the keys"),
+        (f"SELECT sum(n), max(n) FROM (SELECT count(*) AS n FROM visits WHERE {IN} GROUP BY age)", "upward"),
+    ],
+)
+def test_an_approximate_answer_says_so(visits, sql, notice):
+    with pytest.warns(dpsql.DPSQLWarning, match=notice):
+        visits.execute(sql)
+
+
+@pytest.mark.parametrize("sql", [ANSWERED[0], *ANSWERED[19:25]])
+def test_an_exact_answer_has_no_notice(visits, sql):
+    with warnings.catch_warnings(action="error"):
+        assert visits.execute(sql).fetchall()
+
+
+def test_sums_over_groups_use_the_signed_estimates(con):
+    publish(con, "method=>'laplace', eps=>0.1, lo=>0, hi=>2999")
+    where = "FROM patients WHERE age BETWEEN 0 AND 2999"
+    groups, whole = f"SELECT age, count(*) AS n {where} GROUP BY age", one(con, f"SELECT count(*) {where}")
+    assert sum(n for _, n in con.execute(groups).fetchall()) > whole + 5000
+    assert (
+        one(con, f"SELECT sum(n) FROM ({groups})")
+        == whole
+        == one(con, f"SELECT sum(count(*)) OVER () {where} GROUP BY age")
+    )
+
+
+def test_huge_sql(visits):
+    count = "SELECT count(*) FROM visits WHERE "
+    many = count + f"dose IN ({', '.join(str(n / 5) for n in range(10_000))})"
+    assert one(visits, many) == one(visits.raw, many)
+    for sql in (
+        count + "age = 1" + " " * 10**6,
+        count + "(" * 5000 + "age = 1" + ")" * 5000,
+        count + "NOT " * 900 + "age = 1",
+    ):
+        with pytest.raises(dpsql.DPSQLError):
+            visits.execute(sql)
