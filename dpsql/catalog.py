@@ -15,18 +15,17 @@ from dpsql.quoting import fold, quote_name, readable_name
 STORE_SCHEMA = "_dpsql"
 _NAME_PART = re.compile(r'\s*(?:"((?:[^"]|"")*)"|([^."]+?))\s*(?:\.|\Z)')
 _RELATIONS = """
-SELECT to_json(list([database_name, schema_name, name, path, comment, definition, rank::VARCHAR]))
+SELECT to_json(list([database_name, schema_name, name, path, comment, definition, CASE
+    WHEN database_name = 'temp' THEN '0'
+    WHEN database_name = system.main.current_database() AND schema_name = system.main.current_schema() THEN '1'
+    WHEN system.main.in_search_path(database_name, schema_name) THEN '2'
+END]))
 FROM (
     SELECT database_name, schema_name, table_name AS name, comment, NULL AS definition FROM system.main.duckdb_tables()
     UNION ALL
     SELECT database_name, schema_name, view_name, comment, sql FROM system.main.duckdb_views() WHERE NOT internal
-) JOIN (SELECT database_name, path FROM system.main.duckdb_databases()) USING (database_name), LATERAL (
-    SELECT CASE
-        WHEN database_name = 'temp' THEN 0
-        WHEN database_name = system.main.current_database() AND schema_name = system.main.current_schema() THEN 1
-        WHEN system.main.in_search_path(database_name, schema_name) THEN 2
-    END AS rank
-)"""
+) JOIN (SELECT database_name, path FROM system.main.duckdb_databases()) USING (database_name)
+"""
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class Runner:
         self._functions = FunctionList(connection)
         self._plans: dict[tuple[str, int], PlainCount] = {}  # by shape and number of parameters
         self._generation = Store.generation
+        self._catalog = Catalog([])  # as the present statement sees it
 
     def forget(self) -> None:
         """Drop what was learnt of the catalog, which may be about to change."""
@@ -82,7 +83,8 @@ class Runner:
         )
 
     def _guard(self) -> Guard:
-        return Guard(self.library, self.connection, self._functions, self.library.catalog(self.connection))
+        self._catalog = self.library.catalog(self.connection)
+        return Guard(self.library, self.connection, self._functions, self._catalog)
 
     def _expand(self, statement: Statement) -> tuple[Statement, Guard]:
         guard = self._guard()
@@ -96,7 +98,7 @@ class Runner:
             statement = expander.expand(statement, calls, spend=not _only_looks(statement))
         finally:
             self._tag(guard.catalog)
-        return statement, self._guard()
+        return statement, self._guard() if any("table" in call.arguments for call in calls) else guard
 
     def _rehearse(self, guard: Guard, statement: Statement) -> None:
         self._rewrite(Context(guard, statement.parameters, self._bins_table), statement)
@@ -131,8 +133,7 @@ class Runner:
 
     def _bins_table(self, record: Record) -> str:
         """A transaction that began before a release cannot see its table, so it gets a copy of its own."""
-        stored = self.library.catalog(self.connection).named(record.table)
-        if any(table.schema == STORE_SCHEMA and not table.origin for table in stored):
+        if _holds(self._catalog, record) or _holds(self.library.catalog(self.connection), record):
             return self.library.releases.table_sql(record)
         name = f"_dp_copy_{record.number}"
         register_arrays(self.connection, "_dp_arrays", self.library.open(record).arrays)
@@ -146,6 +147,10 @@ class Runner:
             first, second = (self.connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
             if first != second:
                 self.library.ledger.tag(catalog)
+
+
+def _holds(catalog: Catalog, record: Record) -> bool:
+    return any(table.schema == STORE_SCHEMA and not table.origin for table in catalog.named(record.table))
 
 
 def _is_kept(statement: Statement) -> bool:

@@ -48,7 +48,8 @@ def find_aggregates(context: Context, scope: Scope) -> list[Aggregate]:
     known = context.guard.functions.covering({name for name in names.values() if name.isidentifier()})
     found = []
     for node in nodes:
-        name, whole = names[id(node)], node
+        name = names[id(node)]
+        whole: exp.Expr = node
         while isinstance(whole.parent, exp.Filter | exp.WithinGroup | exp.IgnoreNulls) and whole.arg_key == "this":
             whole = whole.parent
         if isinstance(whole.parent, exp.Window) and whole.arg_key == "this":

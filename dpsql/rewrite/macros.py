@@ -41,7 +41,8 @@ class FunctionList:
             "SELECT DISTINCT function_name, function_type, internal, macro_definition, stability = 'VOLATILE' "
             "FROM system.main.duckdb_functions()"
         ).fetchall()
-        macros, calls = defaultdict(list), defaultdict(set)
+        macros: dict[str, list[str]] = defaultdict(list)
+        calls: dict[str, set[str]] = defaultdict(set)
         for name, kind, internal, body, _ in rows:
             if body is not None:
                 calls[fold(name)] |= set(re.findall(r'(\w+)"?\(', fold(body)))

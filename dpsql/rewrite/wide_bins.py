@@ -30,11 +30,12 @@ def notice_wide_bins(context: Context, scope: Scope, used: Sequence[exp.Column],
 
 def _is_even_in_bins(context: Context, scope: Scope, column: exp.Column) -> bool:
     """Whether the expression around a column, such as age // 10, has one value throughout each bin."""
-    axis, node = scope.release.axis, column
+    axis = scope.release.axis
+    node: exp.Expr = column
     while isinstance(parent := node.parent, _MONOTONE + _MONOTONE_IN_TIME):
         if not all(other is node or is_constant(other) for other in parent.iter_expressions()):
             break
-        node = parent  # type: ignore[assignment]
+        node = parent
     high = "_dp_hi"
     if axis.type.half_open:  # the last bin's own upper bound is let pass
         high = (
