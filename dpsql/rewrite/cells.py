@@ -16,7 +16,7 @@ from dpsql.axes.keys import KeyType
 from dpsql.axes.ranges import Ranges
 from dpsql.quoting import fold, quote_name
 from dpsql.releases.release import ABOVE, BELOW, NULL, Release
-from dpsql.rewrite.comparisons import comparison
+from dpsql.rewrite.comparisons import Comparison, comparison
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.predicates import Selected
 from dpsql.rewrite.scope import Scope
@@ -34,19 +34,24 @@ class Uses:
         return not self.opaque and not any(first < cut <= last for cut in self.cuts)
 
 
+def compared(column: exp.Expr) -> Comparison | None:
+    """The comparison with constants that a column stands in, if it does."""
+    parent = column.parent
+    while isinstance(parent, exp.Paren):
+        parent = parent.parent
+    return comparison(parent) if parent else None
+
+
 def find_uses(context: Context, scope: Scope, columns: Iterable[exp.Column]) -> dict[str, Uses]:
     """By the folded name of each of the release's columns."""
     axes = {fold(name): axis for name, axis in scope.release.record.columns.items()}
     uses = {name: Uses() for name in axes}
     for column in columns:
-        use, type_, parent = uses[fold(column.name)], axes[fold(column.name)].type, column.parent
-        while isinstance(parent, exp.Paren):
-            parent = parent.parent
-        plain = parent and comparison(parent)
+        use, type_, plain = uses[fold(column.name)], axes[fold(column.name)].type, compared(column)
         if plain and not (plain.orders and type_.kind == "category"):
             truth = plain.truth(type_, context.locate)
             use.cuts |= {cut for first, last in truth.true.spans + truth.false.spans for cut in (first, last + 1)}
-        elif not isinstance(parent, exp.Count):
+        elif not isinstance(column.parent, exp.Count):
             use.opaque = True
     for name in {fold(name.name) for join in scope.joins for name in join.args.get("using") or ()} & uses.keys():
         uses[name].opaque = True

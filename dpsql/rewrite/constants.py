@@ -27,7 +27,7 @@ def number(text: str) -> int | float | Decimal:
 
 
 def is_constant(node: exp.Expr) -> bool:
-    return not node.find(exp.Column, exp.Query, exp.AggFunc, exp.Window, exp.Star)
+    return not node.find(exp.Column, exp.Query, exp.AggFunc, exp.Window, exp.Star, exp.Any, exp.All)
 
 
 def python_value(node: exp.Expr, parameters: Parameters) -> object:

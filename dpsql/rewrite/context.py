@@ -17,6 +17,7 @@ from dpsql.rewrite.parsing import shown, to_sql
 from dpsql.rewrite.predicates import Selected, select
 from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.tokens import Parameters, Statement
+from dpsql.rewrite.wide_bins import at, is_even_in_bins
 from dpsql.store.releases import Record
 
 
@@ -45,13 +46,18 @@ class Context:
         if not condition.find(exp.Column):
             (value,) = self.evaluate(f"SELECT CAST({to_sql(condition)} AS BOOLEAN)")[0]
             return Truth(everything if value else Ranges(), everything if value is False else Ranges())
-        if not axis.single_valued:
+        columns = condition.find_all(exp.Column)
+        if not (axis.single_valued or all(is_even_in_bins(self.evaluate, axis, c, closed=False) for c in columns)):
             raise Unanswerable(f"{shown(condition)} may differ within a bin; compare the column itself with constants")
-        test = to_sql(
-            condition.transform(lambda node: exp.column("_dp_value") if isinstance(node, exp.Column) else node)
+        # Each bin is tried at its first value; then the very last value, which may differ from its bin; then NULL.
+        values = f"SELECT i, {axis.start_sql('i')} AS _dp_value FROM range({axis.bins}) r(i)"
+        values += f" UNION ALL VALUES ({axis.bins}, {axis.type.literal(axis.last)}), (-1, NULL)"
+        rows = self.evaluate(
+            f"SELECT i, CAST({at(condition, axis.type.sorting_sql('_dp_value'))} AS BOOLEAN) FROM ({values})"
         )
-        value = axis.type.sorting_sql(axis.start_sql("i"))
-        values = f"SELECT i, {value} AS _dp_value FROM range({axis.bins}) r(i) UNION ALL SELECT -1, NULL"
-        rows = self.evaluate(f"SELECT i, CAST({test} AS BOOLEAN) FROM ({values})")
+
+        def span(i: int) -> tuple[int, int]:
+            return (axis.last, axis.last) if i == axis.bins else (axis.start(i), min(axis.end(i), axis.last) - 1)
+
         sides = ([i for i, value in rows if value is side] for side in (True, False))
-        return Truth(*(Ranges.of(((axis.first + i,) * 2 for i in side if i >= 0), -1 in side) for side in sides))
+        return Truth(*(Ranges.of((span(i) for i in side if i >= 0), -1 in side) for side in sides))

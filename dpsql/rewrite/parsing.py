@@ -7,12 +7,15 @@ import sqlglot
 from sqlglot import exp
 
 from dpsql.rewrite.refusal import Unanswerable
+from dpsql.rewrite.tokens import Statement
 
 _parsing = ContextVar("parsing", default=False)
 logging.getLogger("sqlglot").addFilter(lambda _: not _parsing.get())  # it logs each statement that it passes over
 
 
 def parse(sql: str) -> exp.Expr:
+    if "[" in sql:
+        _check_lists(Statement(sql, {}))
     parsing = _parsing.set(True)
     try:
         tree = sqlglot.parse_one(sql, dialect="duckdb")
@@ -23,6 +26,16 @@ def parse(sql: str) -> exp.Expr:
     if tree is None or tree.find(exp.Command):
         raise Unanswerable("this statement names it, in SQL that is too unusual or too deeply nested to rewrite")
     return tree
+
+
+def _check_lists(statement: Statement) -> None:
+    """sqlglot reads IN […] as IN (…), yet the two treat NULL differently."""
+    tokens = statement.tokens
+    for i in range(1, len(tokens)):
+        if tokens[i].text == "[" and tokens[i - 1].is_("in"):
+            items = tokens[i + 1 : statement.closing(i)]
+            if not all(item.kind.endswith("_const") or item.is_(",", "-") for item in items):
+                raise Unanswerable("IN […] is answered on plain literals only; write IN (…)")
 
 
 def to_sql(node: exp.Expr) -> str:

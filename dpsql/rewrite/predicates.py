@@ -85,6 +85,11 @@ class _Algebra:
         node = node.unnest()
         if isinstance(node, exp.Not):
             return self.truth(node.this, key, hopeful).negated()
+        if isinstance(node, exp.Is) and isinstance(node.expression, exp.Boolean) and comparison(node.this.unnest()):
+            inner = self.truth(node.this, key, hopeful)
+            if not self.probed:
+                holds = inner.true if node.expression.this else inner.false
+                return Truth(holds, holds.complement(self._type))
         if isinstance(node, exp.And | exp.Or):
             terms = [self.truth(term, key, hopeful) for term in operands(node, type(node))]
             if isinstance(node, exp.Or):  # De Morgan

@@ -1,6 +1,7 @@
 """Rewriting a whole query: each SELECT that reads a protected table, innermost first, under DuckDB's column names."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import duckdb
 from sqlglot import exp
@@ -8,6 +9,7 @@ from sqlglot import exp
 from dpsql.catalog import Relation
 from dpsql.quoting import fold
 from dpsql.rewrite.context import Context
+from dpsql.rewrite.inline import inline_filter
 from dpsql.rewrite.parsing import parse, to_sql
 from dpsql.rewrite.refusal import Unanswerable, refusal
 from dpsql.rewrite.scope import bind
@@ -20,13 +22,15 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
     relation = tables[0]
     try:
         tree = parse(query.sql)
-        found = [(node, table) for node in tree.find_all(exp.Table) if (table := _protected(context, node))]
+        found = _find(context, tree)
         if sorted(table.sql for _, table in found) != sorted(table.sql for table in tables):
             raise Unanswerable("this statement would read its rows")
+        unnamed = _name_outputs(tree)
+        while any(inline_filter(*pair) for pair in found):
+            found = _find(context, tree)
         readers = [id(node.find_ancestor(exp.Select)) for node, _ in found]
         if len(set(readers)) < len(readers):
             raise Unanswerable("a join of protected rows with protected rows needs the rows themselves")
-        unnamed = _name_outputs(tree)
         for node, relation in sorted(found, key=lambda pair: -pair[0].depth):
             rewrite_select(context, bind(context, node, relation))
         # Binding reads no row. It rejects what DuckDB would, and gives the names that DuckDB would.
@@ -43,6 +47,10 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
         return rewritten.sql
     except Unanswerable as why:
         raise refusal(context.guard.library, relation, str(why), why.columns) from None
+
+
+def _find(context: Context, tree: exp.Expr) -> list[tuple[exp.Table, Relation]]:
+    return [(node, table) for node in tree.find_all(exp.Table) if (table := _protected(context, node))]
 
 
 def _protected(context: Context, table: exp.Table) -> Relation | None:
@@ -72,7 +80,9 @@ def _name_outputs(tree: exp.Expr) -> set[int]:
         for output in list(select.expressions):
             several = output.find(exp.Columns, exp.Explode, exp.Unnest)
             if not (isinstance(output, exp.Alias | exp.Column | exp.Star) or several):
-                name = duckdb.SQLExpression(to_sql(output)).get_name()
+                name = to_sql(output)
+                with suppress(duckdb.ParserException):  # a named window does not parse alone
+                    name = duckdb.SQLExpression(name).get_name()
                 alias = exp.Alias(alias=exp.to_identifier(name, quoted=True))
                 output.replace(alias)
                 alias.set("this", output)

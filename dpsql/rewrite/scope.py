@@ -88,6 +88,7 @@ def _references(select: exp.Select, table: exp.Table, columns: set[str]) -> Iter
     alone = not select.args.get("joins") and select.find_ancestor(exp.Select) is None
     direct = {id(node) for node in own_nodes(select)}
     lambdas = {fold(name.name) for node in select.find_all(exp.Lambda) for name in node.expressions}
+    lambdas |= {fold(node.expression.name) for node in select.find_all(exp.Comprehension)}
     for node in select.walk(prune=lambda node: isinstance(node, exp.With)):
         if isinstance(node, exp.Columns | exp.PositionalColumn) or (node.is_star and node.parent is select):
             if id(node) in direct and isinstance(node, exp.Columns | exp.PositionalColumn | exp.Star | exp.Column):

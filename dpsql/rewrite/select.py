@@ -8,13 +8,15 @@ from dpsql.quoting import fold, quote_name
 from dpsql.releases.release import ABOVE, BELOW, as_count
 from dpsql.rewrite import signed
 from dpsql.rewrite.aggregates import WEIGHT, Aggregate, as_count_sql, find_aggregates, signed_count, weighted
-from dpsql.rewrite.cells import cells_sql, find_uses
+from dpsql.rewrite.cells import cells_sql, compared, find_uses
+from dpsql.rewrite.constants import is_constant
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.parsing import only, shown, to_sql, verbatim
+from dpsql.rewrite.predicates import Selected
 from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.row_bounds import count_by_row
 from dpsql.rewrite.scope import Scope, own_nodes
-from dpsql.rewrite.wide_bins import notice_wide_bins
+from dpsql.rewrite.wide_bins import is_even_in_bins
 
 
 def rewrite_select(context: Context, scope: Scope) -> None:
@@ -22,6 +24,8 @@ def rewrite_select(context: Context, scope: Scope) -> None:
     for column in scope.own.values():
         column.set("db", None)
         column.set("catalog", None)
+    if _is_one_group(select, aggregates):
+        select.set("group", None)
     closed = [c for c in scope.conditions if scope.is_closed(c) and not scope.outer_join]
     rest = [c for c in scope.conditions if not any(c is other for other in closed)]
     if not (select.args.get("group") or scope.joins):
@@ -37,8 +41,19 @@ def rewrite_select(context: Context, scope: Scope) -> None:
     _over_cells(context, scope, aggregates, closed, rest)
 
 
+def _is_one_group(select: exp.Select, aggregates: Sequence[Aggregate]) -> bool:
+    """GROUP BY ALL with only aggregates to show, or GROUP BY (), gives one row even for no rows."""
+    group = select.args.get("group")
+    if not group or not group.args.get("all"):
+        return group is not None and to_sql(group).split()[2:] == ["()"]
+    inside = {id(node) for aggregate in aggregates for node in aggregate.node.walk()}
+    return all(id(column) in inside for item in select.expressions for column in item.find_all(exp.Column))
+
+
 def _answer_as_constant(context: Context, scope: Scope, count: Aggregate, where: Sequence[exp.Expr]) -> bool:
     if not count.counts or not scope.is_closed(count.node):
+        return False
+    if count.kind == "count" and count.argument and not (scope.is_own(count.argument) or is_constant(count.argument)):
         return False
     conditions = [*where, *([count.filter] if count.filter else [])]
 
@@ -90,21 +105,22 @@ def _over_cells(
     select, release = scope.select, scope.release
     selected = context.select(release, closed)
     select.set("where", exp.Where(this=exp.and_(*rest, copy=False)) if rest else None)
-    measured = {
-        id(node)
-        for a in aggregates
-        if not a.counts and a.argument
-        for node in a.argument.walk()
-        if scope.is_value(node)
-    }
+    measured = {id(node) for aggregate in aggregates for node in _measured(scope, aggregate)}
     used = [
         node
         for node in select.walk()
         if isinstance(node, exp.Column) and scope.is_own(node) and id(node) not in measured
     ]
     uses = find_uses(context, scope, [*used, *_inner_mentions(scope)])
-    if not release.axis.single_valued and (measured or uses[fold(release.record.column)].opaque):
-        notice_wide_bins(context, scope, used, bool(measured))
+    if not release.axis.single_valued:
+        name, column = release.record.name, release.record.column
+        if measured:
+            context.notices.append(f"Each bin of {name!r} holds many values, so its middle stands for all of its rows.")
+        if uses[fold(column)].opaque and _splits_bins(context, scope, used, selected):
+            context.notices.append(
+                f"A bin of {name!r} holds values of {column} that this query tells apart, "
+                "so all of its rows are counted under its lowest one."
+            )
     for one in selected if measured else ():
         tails = (tail for tail in one.lookup(release).tails if tail in (BELOW, ABOVE))
         context.notices += [release.tail_notice(tail) for tail in tails if release.clearly_holds_rows(one.part, tail)]
@@ -114,6 +130,19 @@ def _over_cells(
         if not any(aggregate is other for other in unrounded):
             aggregate.node.replace(verbatim(_aggregate_sql(scope, aggregate)))
     scope.table.replace(verbatim(f"{cells} AS {quote_name(scope.table.alias_or_name)}"))
+
+
+def _measured(scope: Scope, aggregate: Aggregate) -> list[exp.Expr]:
+    """Where a sum, average or quantile takes the column's value, rather than comparing it with a constant."""
+    nodes = aggregate.argument.walk() if aggregate.argument and not aggregate.counts else ()
+    return [node for node in nodes if scope.is_value(node) and not compared(node)]
+
+
+def _splits_bins(context: Context, scope: Scope, used: Sequence[exp.Column], selected: Sequence[Selected]) -> bool:
+    axis = scope.release.axis
+    opaque = [c for c in used if scope.is_value(c) and not compared(c) and not isinstance(c.parent, exp.Count)]
+    closed = any(one.sure.holds(axis.last) for one in selected)
+    return not (opaque and all(is_even_in_bins(context.evaluate, axis, column, closed) for column in opaque))
 
 
 def _inner_mentions(scope: Scope) -> list[exp.Column]:
@@ -132,8 +161,7 @@ def _aggregate_sql(scope: Scope, aggregate: Aggregate) -> str:
     assert aggregate.argument is not None
     if aggregate.kind in ("sum", "avg") and scope.release.axis.type.temporal and scope.is_value(aggregate.argument):
         raise Unanswerable(f"{shown(aggregate.node)} adds up moments in time; ask for their median")
-    holder = exp.Paren(this=aggregate.argument)
-    values = [node for node in holder.walk() if scope.is_value(node)]
+    values, holder = _measured(scope, aggregate), exp.Paren(this=aggregate.argument)
     for node in values:
         node.replace(exp.column("_dp_middle"))
     return weighted(aggregate, to_sql(holder), bool(values))

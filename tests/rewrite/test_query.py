@@ -56,7 +56,7 @@ SELECT age // 10 AS d, count(*) AS cost FROM visits WHERE {IN} GROUP BY d HAVING
 SELECT age, sum(count(*)) OVER (ORDER BY age) FROM visits WHERE {IN} GROUP BY age ORDER BY age
 SELECT age, rank() OVER (ORDER BY count(*)) AS r FROM visits WHERE {IN} GROUP BY age QUALIFY r < 4 ORDER BY age
 SELECT floor(cost / 100), count(*) FROM visits WHERE cost >= 0 AND cost < 900 GROUP BY 1 ORDER BY 1
-SELECT date_trunc('day', seen), count(*) FROM visits GROUP BY 1 ORDER BY 1
+SELECT date_trunc('day', seen), count(*) FROM visits WHERE seen < '2024-01-30' AND seen >= '2024-01-01' GROUP BY 1 ORDER BY 1
 SELECT sum(age), avg(age), median(age), quantile_cont(age, 0.25), quantile_disc(age, [0, 0.37, 1]) FROM visits WHERE {IN}
 SELECT sum(dose), median(dose), round(mean(dose * 2), 6), quantile(dose, 0.1) FILTER (dose > 5) FROM visits
 SELECT median(day), percentile_disc(0.2) WITHIN GROUP (ORDER BY day) FROM visits WHERE day BETWEEN '2024-01-01' AND '2024-12-31'
@@ -70,6 +70,13 @@ SELECT band, n FROM bands, LATERAL (SELECT count(*) AS n FROM visits WHERE cost 
 SELECT band, (SELECT count(*) FROM visits WHERE day < DATE '2024-01-01' + hi) FROM bands ORDER BY 1
 SELECT band, (SELECT count(*) FROM visits WHERE age = hi OR age = lo) FROM bands ORDER BY 1
 SELECT band, count(*), count(age) FROM bands LEFT JOIN visits ON age BETWEEN lo AND hi GROUP BY band ORDER BY 1
+SELECT count(*) FROM visits WHERE seen::DATE = '2024-01-05'
+SELECT count(*) FILTER ((age > 5) IS NOT TRUE), count_if(age = ANY([1, 2])), count_if(age IN [3, 4]) FROM visits
+SELECT count(CASE WHEN cost >= 500 THEN 1 END), sum(CASE WHEN cost >= 500 THEN 1 ELSE 0 END) FROM visits
+SELECT count(*) FROM visits WHERE age = 1.5 GROUP BY ALL
+SELECT age, count(*) - lag(count(*)) OVER w FROM visits WHERE age IN (1, 2) GROUP BY 1 WINDOW w AS (ORDER BY age) ORDER BY 1
+SELECT count(*) FROM (SELECT age FROM (FROM visits v WHERE v.age > 3 OR age < 1)) x WHERE x.age < 9 OR age > 50
+WITH old AS (FROM visits WHERE age >= 65) SELECT count(*), (SELECT count(*) FROM old o WHERE o.age < 70) FROM old
 SELECT count(*), sum(b.hi) FROM visits v JOIN bands b ON v.age = b.lo
 SELECT count(*) FROM visits WHERE age IN (SELECT hi FROM bands)
 SELECT count(*) FROM visits WHERE age > (SELECT median(age) FROM visits WHERE {IN})
@@ -81,6 +88,9 @@ REFUSED = {
     "SELECT DISTINCT age FROM visits": "show its rows",
     "SELECT count(*) OVER () FROM visits": "show its rows",
     "SELECT *, count(*) FROM visits GROUP BY ALL": "show its rows",
+    "FROM (FROM visits WHERE age > 3)": "show its rows",
+    "SELECT count(*) FROM (FROM visits LIMIT 5)": "show its rows",
+    "SELECT count(*) FROM visits WHERE NOT age IN [1, NULL]": "plain literals",
     "SELECT max(age) FROM visits": "MAX",
     "SELECT geomean(age) FROM visits": "GEOMEAN",
     "SELECT count(*), mad(age) FROM visits": "MAD",
