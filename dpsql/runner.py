@@ -119,7 +119,8 @@ class Runner:
         return statement
 
     def _plain_count(self, context: Context, typed: Statement) -> Answer | None:
-        if not any(token.is_("count") for token in typed.tokens) or find_calls(typed):
+        words = [token.text.lower() for token in typed.tokens]
+        if "count" not in words or words.count("from") - words.count("distinct") > 1 or find_calls(typed):
             return None
         tables = context.guard.direct_reads(typed)
         shape, parameters = (typed.sql, typed.parameters) if typed.parameters else lift_literals(typed.sql)

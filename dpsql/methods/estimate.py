@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpsql.methods.tree import VAGUE, Level, infer, run_sizes, run_sums
+from dpsql.methods.tree import VAGUE, Level, binary_levels, infer, run_sizes, run_sums
 from dpsql.privacy.noise import Floats
 
 
@@ -25,10 +25,7 @@ class Estimate:
         deviations are independent where a node's halves are measured alike, and nearly so elsewhere, so a range's
         variance is a weighted sum of about 2·log N of them. Edge N holds the variance of the total.
         """
-        bins, measured = len(self.counts), {level.width: level.variance for level in self.levels}
-        upward = [np.minimum(measured[1], VAGUE)]  # the variance of each node from its own subtree
-        while len(upward[-1]) > 1 or 2 ** len(upward) <= max(measured):
-            upward.append(1 / (1 / run_sums(upward[-1], 2) + 1 / measured.get(2 ** len(upward), np.inf)))
+        bins, upward = len(self.counts), [level.variance for level in binary_levels(self.levels)]
         details, variance = np.empty(bins), upward[-1]
         details[-1] = variance[0]
         for height in reversed(range(len(upward) - 1)):

@@ -40,10 +40,11 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
             if id(output) in unnamed:
                 output.set("alias", exp.to_identifier(name, quoted=True))
         rewritten = Statement(to_sql(tree), query.parameters)
-        try:
-            context.guard.connection.execute(f"DESCRIBE {rewritten.sql}", rewritten.used_parameters())
-        except (duckdb.BinderException, duckdb.ParserException) as error:
-            raise Unanswerable(f"its release cannot stand in for it here ({str(error).splitlines()[0]})") from None
+        if "_dp_weight" in rewritten.sql:  # cells have only the published columns, and a subquery may want another
+            try:
+                context.guard.connection.execute(f"DESCRIBE {rewritten.sql}", rewritten.used_parameters())
+            except duckdb.BinderException as error:
+                raise Unanswerable(f"its release cannot stand in for it ({str(error).splitlines()[0]})") from None
         return rewritten.sql
     except Unanswerable as why:
         raise refusal(context.guard.library, relation, str(why), why.columns) from None

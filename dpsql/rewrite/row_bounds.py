@@ -38,15 +38,17 @@ def count_by_row(context: Context, scope: Scope, aggregates: Sequence[Aggregate]
     lower, upper = ([bound for bound in found if bound.upper == side] for side in (False, True))
     start = f"greatest({', '.join(['0', *(_cut(axis, bound) for bound in lower)])})"
     end = f"least({', '.join([str(axis.bins), *(_cut(axis, bound) for bound in upper)])})"
-    sums = f"SELECT _dp_bin, sum(_dp_prefix) AS _dp_sum FROM {context.bins_table(release.record)}"
-    sums += f" WHERE _dp_part IN ({', '.join(map(str, [-1, *parts]))}) GROUP BY _dp_bin"
-    prefix = f"(SELECT list(_dp_sum ORDER BY _dp_bin) FROM ({sums}))"
-    total = f"CASE WHEN {start} < {end} THEN {_before(axis, prefix, end)} - {_before(axis, prefix, start)} ELSE 0 END"
+    sums = context.bins_table(release.record)
+    if release.record.by:
+        wanted = f"_dp_part IN ({', '.join(map(str, [-1, *parts]))})"
+        sums = f"(SELECT _dp_bin, sum(_dp_prefix) AS _dp_prefix FROM {sums} WHERE {wanted} GROUP BY _dp_bin)"
+    prefix = f"(SELECT list(_dp_prefix ORDER BY _dp_bin) FROM {sums} WHERE {bool(parts)})"
+    total = f"{_before(axis, prefix, f'greatest({start}, {end})')} - {_before(axis, prefix, start)}"
     for tail, open_, closed in ((BELOW, lower, upper), (ABOVE, upper, lower)):
         if open_ and any(release.clearly_holds_rows(part, tail) for part in parts):
             context.notices.append(f"From a range that reaches past the bounds: {release.tail_notice(tail)}")
-        if not open_ or axis.type.kind in ("integer", "decimal"):  # other types end in infinities
-            count = sum(release.record.tails[part][tail] for part in parts)
+        count = sum(release.record.tails[part][tail] for part in parts)
+        if count and (not open_ or axis.type.kind in ("integer", "decimal")):  # other types end in infinities
             total += f" + CASE WHEN {_covers(axis, tail, [*open_, *closed])} THEN {double_sql(count)} ELSE 0 END"
     known = " AND ".join(f"({to_sql(bound.value)}) IS NOT NULL" for bound in found)
     return as_count_sql(f"CASE WHEN {known} THEN {total} ELSE 0 END")
@@ -89,7 +91,7 @@ def _cut(axis: Grid, bound: Bound) -> str:
 
 def _before(axis: Grid, prefix: str, cut: str) -> str:
     """Lists count from 1, so item i is the sum of i bins."""
-    whole = f"coalesce({prefix}[CAST(floor({cut}) AS BIGINT)], 0)"
     if axis.single_valued:
-        return whole
+        return f"coalesce({prefix}[CAST({cut} AS BIGINT)], 0)"
+    whole = f"coalesce({prefix}[CAST(floor({cut}) AS BIGINT)], 0)"
     return f"({whole} + ({cut} - floor({cut})) * (coalesce({prefix}[CAST(ceil({cut}) AS BIGINT)], 0) - {whole}))"
