@@ -17,7 +17,9 @@ lint: .venv/dev
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.accuracy $(HISTOGRAMS)
+	$(BIN)/python -m benchmarks.skyline build/skyline $(HISTOGRAMS)
+	$(BIN)/python -m benchmarks.peers
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

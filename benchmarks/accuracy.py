@@ -4,12 +4,14 @@ FOLDER holds histograms as .txt files with one count a line. Without it, synthet
 """
 
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-import dpsql
-from benchmarks.shapes import range_mse, shapes
+from benchmarks.shapes import shapes
+from dpsql.compare.counts import file_counts
+from dpsql.compare.evaluate import evaluate
 from dpsql.methods.table import METHODS
 
 RUNS = 8
@@ -21,15 +23,15 @@ def score(method, histograms):
     ratios = []
     for counts in histograms:
         for eps in EPSILONS:
-            errors = [dpsql.private_histogram(counts, method, eps) - counts for _ in range(RUNS)]
-            ranges, points = np.mean([range_mse(error) for error in errors]), np.mean(np.square(errors))
+            (found,) = evaluate(counts, [METHODS[method]], [Decimal(str(eps))], RUNS)
+            ranges, points = found.mse["range"], found.mse["point"]
             ratios.append(np.array([ranges * 3 / (len(counts) + 2), points]) * eps**2 / 2)
     return np.exp(np.log(ratios).mean(axis=0))
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        histograms = [np.loadtxt(path, dtype=np.int64) for path in sorted(Path(sys.argv[1]).glob("*.txt"))]
+        histograms = [file_counts(path) for path in sorted(Path(sys.argv[1]).glob("*.txt"))]
     else:
         histograms = [counts for rows in (10**4, 10**6) for counts in shapes(2000, rows).values()]
     print("| Method | Range MSE | Point MSE |\n|---|---|---|")

@@ -1,4 +1,4 @@
-"""Synthetic histograms, and the errors that methods are scored by."""
+"""Synthetic histograms."""
 
 import numpy as np
 
@@ -15,8 +15,3 @@ def shapes(bins, rows, seed=0):
         "rough": rng.lognormal(0, 1, bins),
     }
     return {name: rng.multinomial(rows, density / density.sum()) for name, density in densities.items()}
-
-
-def range_mse(error):
-    """The mean squared error of all intervals, each being the difference of two prefix sums."""
-    return float(np.var(np.cumsum([0, *error]), ddof=1) * 2)

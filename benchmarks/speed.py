@@ -10,7 +10,8 @@ import numpy as np
 import opendp.prelude as dp
 
 import dpsql
-from benchmarks.shapes import range_mse, shapes
+from benchmarks.shapes import shapes
+from dpsql.compare.evaluate import range_mse
 from dpsql.methods.table import METHODS
 
 
@@ -30,10 +31,20 @@ def peak_megabytes(code):
 
 
 def methods():
-    for method, bits in [("laplace", 20), ("h", 20), ("s1_h", 20), ("s2_h", 20), ("s2_h", 22), ("s2_h", 24)]:
+    for method, bits in [
+        ("auto", 12),
+        ("auto", 20),
+        ("laplace", 20),
+        ("h", 20),
+        ("s1_h", 20),
+        ("s2_h", 20),
+        ("s2_h", 22),
+        ("s2_h", 24),
+    ]:
         counts = shapes(2**bits, 10**7)["heaped"]
         ours = seconds(partial(dpsql.private_histogram, counts, method, 0.5), 2)
         yield f"`{method}` on 2^{bits} bins / the yardstick", ours / yardstick()
+    yield "`auto` on 2^20 bins, peak MB", peak_megabytes("dpsql.private_histogram(numpy.arange(2**20), eps=0.5)")
     yield "`s2_h` on 2^20 bins, peak MB", peak_megabytes("dpsql.private_histogram(numpy.arange(2**20), 's2_h', 0.5)")
     yield "`s1_mm` on 2^15 bins, peak MB", peak_megabytes("dpsql.private_histogram(numpy.arange(2**15), 's1_mm', 0.5)")
 
@@ -70,7 +81,7 @@ def beside_opendp(bins=2**20, eps=0.5):
 def published(rows, bins):
     con, names = dpsql.connect(), itertools.count()
     con.execute(f"CREATE TABLE t AS SELECT (hash(i) % {bins})::INTEGER AS x FROM range({rows}) r(i)")
-    call = "SELECT count(*) FROM dp_histogram('t', 'x', eps=>0.5, lo=>0, hi=>?, width=>1, name=>?)"
+    call = "SELECT count(*) FROM dp_histogram('t', 'x', method=>'s2_h', eps=>0.5, lo=>0, hi=>?, width=>1, name=>?)"
     return con, seconds(lambda: con.execute(call, [bins - 1, f"r{next(names)}"]).fetchall(), 3)
 
 

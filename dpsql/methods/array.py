@@ -21,14 +21,13 @@ def private_histogram(
     No ledger is kept: every call spends `eps` anew.
     """
     chosen, epsilon = find_method(method), parse_epsilon(eps)
-    parse_workload(workload)
-    estimate = chosen.run(_whole_counts(counts), Fraction(epsilon)).counts
+    estimate = chosen.run(whole_counts(counts), Fraction(epsilon), parse_workload(workload)).counts
     if weak := weak_notice(epsilon):
         notify(weak)
     return estimate
 
 
-def _whole_counts(counts: ArrayLike) -> Counts:
+def whole_counts(counts: ArrayLike) -> Counts:
     try:
         array = np.asarray(counts)
     except ValueError:

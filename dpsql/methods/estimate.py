@@ -13,6 +13,7 @@ from dpsql.privacy.noise import Floats
 class Estimate:
     counts: Floats
     levels: Sequence[Level]  # a tree, leaves first, on which least squares is as noisy as `counts` or noisier
+    guessed: Floats | float = 0.0  # after each bin, the variance of a split that no measurement informed
 
     @staticmethod
     def of_tree(levels: Sequence[Level]) -> "Estimate":
@@ -36,4 +37,4 @@ class Estimate:
             details[2**height - 1 : bins - 1 : 2 ** (height + 1)] = fresh + (share - even) ** 2 * parent
             halves = np.column_stack([share**2 * parent + fresh, (1 - share) ** 2 * parent + fresh])
             variance = np.append(halves, variance[pairs:])
-        return details
+        return details + self.guessed

@@ -7,6 +7,7 @@ from functools import partial
 
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.methods.absolute import absolute_groups
+from dpsql.methods.auto import auto_for_points, auto_for_ranges
 from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import Plan, noisy_level, smoothed
 from dpsql.methods.hierarchical import hierarchical, squared_error_tree
@@ -17,7 +18,7 @@ from dpsql.methods.squared import squared_groups
 from dpsql.privacy.budget import Budget, BudgetError
 from dpsql.privacy.noise import Counts
 
-DEFAULT_METHOD = "s2_h"
+DEFAULT_METHOD = "auto"
 _MOST_SQUARE = 400_000
 _WORKLOADS = ("range", "point")
 
@@ -29,7 +30,8 @@ class Method:
     components: str
     cost: str
     best_for: str
-    unbiased: bool = False  # then noise is the only error
+    honest_bars: bool = False  # its error bars cover all error, not the noise only
+    for_points: Plan | None = None  # in place of `plan`, for workload 'point'
     guarantee: str = "pure ε"
 
     def check_size(self, bins: int) -> None:
@@ -37,13 +39,13 @@ class Method:
             instead = self.name.replace("s1", "s_approx").replace("s2", "s_approx")
             raise DPSQLError(
                 f"{self.name} takes quadratic time, and could need over ten minutes on {bins:,} bins. "
-                f"Use {instead} or s2_h, or at most {_MOST_SQUARE:,} bins."
+                f"Use {instead} or auto, or at most {_MOST_SQUARE:,} bins."
             )
 
-    def run(self, counts: Counts, eps: Fraction) -> Estimate:
+    def run(self, counts: Counts, eps: Fraction, workload: str = "range") -> Estimate:
         self.check_size(len(counts))
         budget = Budget(eps)
-        estimate = self.plan(counts, budget)
+        estimate = (self.for_points if self.for_points and workload == "point" else self.plan)(counts, budget)
         if not budget.spent:
             raise BudgetError(f"{self.name} left some of its budget unspent.")
         return estimate
@@ -67,7 +69,21 @@ METHODS = {
     method.name: method
     for method in [
         Method(
-            "laplace", _laplace, "noise on each bin", "O(N)", "single bins, and histograms of few bins", unbiased=True
+            "auto",
+            auto_for_ranges,
+            "adaptive tree + fitted priors",
+            "O(N)",
+            "any data: the default",
+            True,
+            auto_for_points,
+        ),
+        Method(
+            "laplace",
+            _laplace,
+            "noise on each bin",
+            "O(N)",
+            "single bins, and histograms of few bins",
+            honest_bars=True,
         ),
         Method("s1", smoothed(_S1, _QUARTER), "S1", _SQUARE, _EVEN),
         Method("s_approx", smoothed(_S_APPROX, _QUARTER), "S̃", _LOGS, _EVEN),
@@ -81,7 +97,7 @@ METHODS = {
         Method("s1_pmm", smoothed(_S1, _QUARTER, _PMM), "S1 + PMM", _SQUARE, _LONG),
         Method("s_approx_pmm", smoothed(_S_APPROX, _QUARTER, _PMM), "S̃ + PMM", _LOGS, _LONG),
         Method("s2_pmm", smoothed(_S2, _QUARTER, _PMM), "S2 + PMM", _SQUARE, _LONG),
-        Method("h", hierarchical, "H", "O(N)", "ranges, without bias, on any data", unbiased=True),
+        Method("h", hierarchical, "H", "O(N)", "ranges, without bias, on any data", honest_bars=True),
         Method("s1_h", absolute_error_tree, "S1 + H", "O(N log N)", "ranges on sparse data"),
         Method("s2_h", squared_error_tree, "S2 + H", "O(N log N)", "ranges, on any data and at any size"),
     ]

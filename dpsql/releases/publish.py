@@ -112,7 +112,7 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
             tails=tails,
             by_column=request.by[0] if request.by else None,
             by_json=axis_json(keys) if keys else None,
-            range_facts=range_facts(axis, keys, tails, eps, request.method.unbiased),
+            range_facts=range_facts(axis, keys, tails, eps, request.method.honest_bars),
         )
         library.releases.add(cursor, record, arrays)
     return record
@@ -123,7 +123,7 @@ def _add_noise(source: Source, request: Request, axis: Grid, eps: Fraction) -> t
     exact = source.count(request.column, axis, request.by).reshape(-1, axis.bins + TAILS)
     if request.by:
         exact = np.delete(exact, request.by[1].bins, axis=0)  # nothing lies below a key
-    estimates = [request.method.run(part[: axis.bins], eps) for part in exact]
+    estimates = [request.method.run(part[: axis.bins], eps, request.workload) for part in exact]
     counts, details = np.array([e.counts for e in estimates]), np.array([e.details() for e in estimates])
     tails = measure(exact[:, axis.bins :].ravel(), Budget(eps)).reshape(-1, TAILS).astype(float)
     tails[:, :2] *= [axis.first > axis.type.least, axis.last < axis.type.most]  # no value lies beyond its type

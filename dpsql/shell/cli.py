@@ -1,7 +1,6 @@
 """The `dpsql` command."""
 
 import argparse
-import codecs
 import os
 import sys
 from collections.abc import Sequence
@@ -11,18 +10,20 @@ from dpsql.connection import connect
 from dpsql.errors import DPSQLError
 from dpsql.releases.export import export
 from dpsql.releases.library import Library
+from dpsql.shell import compare
 from dpsql.shell.demo import run_demo
 from dpsql.shell.output import harmless, print_csv, print_json, print_table
 from dpsql.shell.session import prompt, report, run_script
 from dpsql.store.ledger import plain
+from dpsql.textfile import decode, read_text
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     given = list(sys.argv[1:] if arguments is None else arguments)
-    exporting = given[:1] == ["export"]
-    options = _export_parser().parse_args(given[1:]) if exporting else _parser().parse_args(given)
+    command = {"export": _export_parser, "compare": compare.parser}.get(given[0]) if given else None
+    options = command().parse_args(given[1:]) if command else _parser().parse_args(given)
     try:
-        succeeded = _export(options) if exporting else _run(options)
+        succeeded = options.run(options)
         sys.stdout.flush()
     except DPSQLError as error:
         report("Error", error)
@@ -40,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dpsql",
         description="Differentially private histograms in SQL, over DuckDB. `dpsql demo` shows how it works.",
-        epilog="dpsql export DB OUT writes the releases to a file that holds no rows.",
+        epilog="dpsql export DB OUT writes the releases to a file that holds no rows. dpsql compare FILE scores methods.",
         allow_abbrev=False,
     )
     parser.add_argument(
@@ -52,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--csv", dest="show", action="store_const", const=print_csv, help="print CSV")
     formats.add_argument("--json", dest="show", action="store_const", const=print_json, help="print JSON")
-    parser.set_defaults(show=print_table)
+    parser.set_defaults(show=print_table, run=_run)
     return parser
 
 
@@ -64,6 +65,7 @@ def _export_parser() -> argparse.ArgumentParser:
     parser.add_argument("out", metavar="OUT", type=Path)
     parser.add_argument("--release", action="append", default=[], metavar="NAME", help="only this one; may be repeated")
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+    parser.set_defaults(run=_export)
     return parser
 
 
@@ -78,29 +80,12 @@ def _export(options: argparse.Namespace) -> bool:
 
 def _run(options: argparse.Namespace) -> bool:
     demo = options.file == "demo"
-    scripts = [_read(script) if isinstance(script, Path) else script for script in options.scripts or ()]
+    scripts = [read_text(script) if isinstance(script, Path) else script for script in options.scripts or ()]
     if not (scripts or demo or sys.stdin.isatty()):
-        scripts = [_decode(sys.stdin.buffer.read(), "Standard input")]
+        scripts = [decode(sys.stdin.buffer.read(), "Standard input")]
     with connect(":memory:" if demo else options.file, options.readonly) as con:
         if demo:
             run_demo(con)
         if not scripts and sys.stdin.isatty():
             prompt(con, options.show)
         return all(run_script(con, script, options.show) for script in scripts)
-
-
-def _read(path: Path) -> str:
-    try:
-        return _decode(path.read_bytes(), str(path))
-    except OSError as error:
-        raise DPSQLError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-
-
-def _decode(data: bytes, source: str) -> str:
-    try:
-        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise DPSQLError(f"{source} is not UTF-8, nor UTF-16 with a byte-order mark. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")

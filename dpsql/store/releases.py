@@ -100,7 +100,7 @@ def clearly_not_empty(eps: Decimal) -> float:
     return math.log(1000) / float(eps)
 
 
-def range_facts(axis: Grid, by: Keys | None, tails: list[list[float]], eps: Decimal, unbiased: bool) -> str:
+def range_facts(axis: Grid, by: Keys | None, tails: list[list[float]], eps: Decimal, honest_bars: bool) -> str:
     """What the macro dp_range needs to know of a release. It works in doubles, on offsets from the first bin."""
     type_, floats = axis.type, axis.type.kind == "float"
     kind = "zoned" if type_.zoned else "time" if type_.temporal else "number"
@@ -122,7 +122,7 @@ def range_facts(axis: Grid, by: Keys | None, tails: list[list[float]], eps: Deci
         "tails": tails,
         "tail_variance": variance(Fraction(eps)),
         "clearly": clearly_not_empty(eps),
-        "covers": "all error" if unbiased else "noise only",
+        "covers": "all error" if honest_bars else "noise only",
     }
     return json.dumps(facts)
 

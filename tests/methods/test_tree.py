@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dpsql
-from benchmarks.shapes import range_mse
+from dpsql.compare.evaluate import range_mse
 from dpsql.methods.tree import Level, infer
 
 

@@ -32,7 +32,7 @@ def test_every_method_has_a_bar_and_says_what_it_covers(con, method):
     estimate, low, high, covers = con.execute("FROM dp_range('patients_age', 30, 45)").fetchone()
     assert estimate == pytest.approx(con.release("patients", "age").count(30, 45))
     assert low < estimate < high < low + 200
-    assert covers == ("all error" if method in ("laplace", "h") else "noise only")
+    assert covers == ("all error" if method in ("auto", "laplace", "h") else "noise only")
 
 
 @pytest.mark.parametrize(
