@@ -16,7 +16,7 @@ from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, TreeMeter
 
 _BITS_A_LEVEL = 3
-_WORTH_SPLITTING = 45  # rows times ε
+_WORTH_SPLITTING = 48  # rows times ε
 _SHIFTS = (0, 21, 42, 11)  # they differ in every low bit, so no edge is a large node's in all of them
 _MOST_SHIFTED = 2**17  # bins
 
@@ -28,21 +28,13 @@ def auto_for_ranges(counts: Counts, budget: Budget) -> Estimate:
 
 
 def measure_downward(counts: Counts, budget: Budget) -> list[Level]:
-    """A share of ε for each level. A node with few rows is not split, but measured again with all that it has left."""
+    """A share of ε for each level. A node with few rows is not split, but measured with all that its path has left."""
     bits = math.log2(len(counts))
     depth = round(bits / _BITS_A_LEVEL) if len(level_widths(len(counts))) > 1 else 1
-    meter, levels = TreeMeter(counts, budget, depth), []
-    for width in (2 ** round(bits * level / depth) for level in reversed(range(depth))):
-        noisy, variance = meter.measure(width, np.minimum(meter.left(width), 1))
-        if width > 1:
-            stops = noisy * float(budget.eps) < _WORTH_SPLITTING
-            again, again_variance = meter.measure(width, meter.left(width) * stops)
-            both = np.isfinite(again_variance)
-            weight = variance[both] / (variance[both] + again_variance[both])
-            noisy[both] += weight * (again[both] - noisy[both])
-            variance[both] = weight * again_variance[both]
-        levels.append(Level(width, noisy, variance))
-    return levels[::-1]
+    meter, few = TreeMeter(counts, budget, depth), _WORTH_SPLITTING / float(budget.eps)
+    widths = (2 ** round(bits * level / depth) for level in range(depth - 1, 0, -1))
+    upper = [Level(width, *meter.measure_or_finish(width, few)) for width in widths]
+    return [Level(1, *meter.measure(1, meter.left(1))), *reversed(upper)]
 
 
 def auto_for_points(counts: Counts, budget: Budget) -> Estimate:

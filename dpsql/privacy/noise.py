@@ -46,12 +46,9 @@ class TreeMeter:
 
     def measure(self, width: int, shares: int | NDArray[np.integer]) -> tuple[Floats, Floats]:
         """Noisy counts of the runs of `width` bins, and their variances: infinite for a run given no share."""
-        exact = self._counts if width == 1 else np.add.reduceat(self._counts, np.arange(0, self.bins, width))
+        exact = self._sums(width)
         each = np.broadcast_to(shares, exact.shape)
-        left = self._left - np.repeat(each, min(width, self.bins))[: self.bins]
-        if each.min() < 0 or left.min() < 0:
-            raise BudgetError("A bin was charged more than its budget.")
-        self._left = left.astype(np.int16)
+        self._charge(width, each)
         noisy, variances = np.zeros(len(exact)), np.full(len(exact), np.inf)
         for share in [shares] if isinstance(shares, int) else np.flatnonzero(np.bincount(each)).tolist():
             if share:
@@ -59,6 +56,40 @@ class TreeMeter:
                 noisy[chosen] = _add_noise(exact[chosen], self._share * share)
                 variances[chosen] = variance(self._share * share)
         return noisy, variances
+
+    def measure_or_finish(self, width: int, below: float) -> tuple[Floats, Floats]:
+        """One share on each run that has any. A run whose noisy count is `below` gets all its k shares instead.
+
+        The first look is not wasted on such a run, because it is the k-share count with more noise on top: none with
+        probability w = V(kε) / V(ε), V being the variance, and otherwise discrete Laplace at ε.
+
+        Proof sketch. Discrete Laplace has the characteristic function 1 / (1 + V·u), with u = 1 − cos t. The extra noise
+        has w + (1 − w) / (1 + V(ε)·u) = (1 + V(kε)·u) / (1 + V(ε)·u), so the first look alone is exactly discrete Laplace
+        at ε, and costs one share. Where both counts are shown, the first is post-processing of the second, so together
+        they cost k. Which of the two happens follows from the first look.
+        """
+        exact, left = self._sums(width), self.left(width)
+        noisy, variances, charges = np.zeros(len(exact)), np.full(len(exact), np.inf), np.zeros_like(left)
+        for k in np.unique(left[left > 0]).tolist():
+            runs = np.flatnonzero(left == k)
+            fine = _add_noise(exact[runs], self._share * k)
+            # With a = e^-ε, w = a^(k−1) / (1 + a + … + a^(k−1))²: the chance of these two remainders.
+            remainders = geometric(self._share, 2 * len(runs)).reshape(2, -1) % k
+            look = np.where((remainders[0] == 0) & (remainders[1] == k - 1), fine, _add_noise(fine, self._share))
+            done = look < below
+            noisy[runs], charges[runs] = np.where(done, fine, look), np.where(done, k, 1)
+            variances[runs] = np.where(done, variance(self._share * k), variance(self._share))
+        self._charge(width, charges)
+        return noisy, variances
+
+    def _sums(self, width: int) -> Counts:
+        return self._counts if width == 1 else np.add.reduceat(self._counts, np.arange(0, self.bins, width))
+
+    def _charge(self, width: int, shares: NDArray[np.integer]) -> None:
+        left = self._left - np.repeat(shares, min(width, self.bins))[: self.bins]
+        if shares.min() < 0 or left.min() < 0:
+            raise BudgetError("A bin was charged more than its budget.")
+        self._left = left.astype(np.int16)
 
 
 def _add_noise(counts: Counts, eps: Fraction) -> Counts:

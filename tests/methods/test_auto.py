@@ -36,9 +36,8 @@ def test_points_are_exact_at_a_huge_eps(bins):
 class FreeFirstLook(TreeMeter):
     """Broken: the count that decides where to stop is exact."""
 
-    def measure(self, width, shares):
-        noisy, variance = super().measure(width, shares)
-        return np.add.reduceat(self._counts, np.arange(0, self.bins, width)).astype(float), variance
+    def measure_or_finish(self, width, below):
+        return self.measure(width, np.where(self._sums(width) < below, self.left(width), 1))
 
 
 @pytest.mark.parametrize(("meter", "leaks"), [(TreeMeter, False), (FreeFirstLook, True)])
@@ -47,9 +46,9 @@ def test_audit_of_the_descent_at_the_count_where_it_stops(monkeypatch, meter, le
 
     def stage(counts):
         leaves, top = auto.measure_downward(counts, Budget(Fraction(1)))
-        return np.isfinite(leaves.variance[0]), top.noisy[0] > 44.5, leaves.noisy[0] > 44
+        return np.isfinite(leaves.variance[0]), top.noisy[0] > 47, leaves.noisy[0] > 47
 
-    assert (loss_shown(stage, [44] + [0] * 63, 0, runs=3000) > 1) == leaks
+    assert (loss_shown(stage, [47] + [0] * 63, 0, runs=3000) > 1) == leaks
 
 
 @pytest.mark.parametrize(("spends", "leaks"), [(1, False), (4, True)])

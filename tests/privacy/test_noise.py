@@ -94,3 +94,23 @@ def test_noise_too_wide_for_64_bits_is_refused_rather_than_wrapped():
     assert measure(zeros, Budget(least)).astype(float).var() == pytest.approx(2 * 2.0**110, rel=0.1)
     with pytest.raises(DPSQLError, match="64 bits"):
         measure(zeros, Budget(least / 2))
+
+
+@pytest.mark.parametrize("shares", [2, 4])
+@pytest.mark.parametrize("finishes", [False, True])
+def test_a_first_look_and_a_finished_run_each_have_exactly_their_own_noise(shares, finishes):
+    meter = TreeMeter(np.zeros(200_000, dtype=np.int64), Budget(Fraction(shares, 5)), shares)
+    draws, eps = meter.measure_or_finish(1, np.inf if finishes else -np.inf)[0], 0.2 * (shares if finishes else 1)
+    assert fit(draws, eps) > 1e-8 > fit(draws, 1.05 * eps)
+    assert (meter.left(1) == (0 if finishes else shares - 1)).all()
+
+
+@pytest.mark.parametrize("leaks", [False, True])
+def test_audit_of_finishing_catches_a_first_look_with_noise_of_its_own(leaks):
+    def stage(counts):
+        meter = TreeMeter(counts, Budget(Fraction(1)), 2)
+        if leaks:
+            return measure(counts, Budget(Fraction(1, 2)))[0] < 1 and meter.measure(1, 2)[0][0] < 1
+        return meter.measure_or_finish(1, 1)[0][0] < 1 and not meter.left(1)[0]
+
+    assert (loss_shown(stage, [0], 0, runs=15_000) > 1) == leaks
