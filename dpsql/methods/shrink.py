@@ -20,8 +20,9 @@ _NEAR_ZERO = 6  # likewise
 # How far a split strays from even: in square roots of the total, as by sampling; and in shares of it.
 _BY_CHANCE, _BY_SHAPE = np.array([[0.15], [0.5]]), np.array([[0.02], [0.06], [0.2], [2.0]])
 _SLOPED = 4  # the narrowest priors come again, centred on the slope that the neighbours suggest
-_PRIORS = len(_BY_CHANCE) + len(_BY_SHAPE) + _SLOPED + 2
-_CARRIED = 4  # how many splits the level above is worth when a level's weights are fitted
+_LOPSIDED = 0.2  # the width of the two priors that are centred on the ends, as a share of the total
+_PRIORS = len(_BY_CHANCE) + len(_BY_SHAPE) + _SLOPED + 4
+_CARRIED = 12  # how many splits the level above is worth when a level's weights are fitted
 
 
 def toward_zero(level: Level) -> Level:
@@ -76,8 +77,8 @@ def _fit_splits(splits: Floats, chosen: slice) -> Fit:
     total, seen, noise, even, sloped = splits[:, chosen]
     seen = np.clip(seen, -6 * np.sqrt(noise), total + 6 * np.sqrt(noise))
     widths = np.concatenate([_BY_CHANCE**2 * total, (_BY_SHAPE * total) ** 2 + total / 4])  # as variances
-    centres = np.array([even * total] * len(widths) + [sloped * total] * _SLOPED)
-    widths = np.concatenate([widths, widths[:_SLOPED]])
+    centres = np.array([even * total] * len(widths) + [sloped * total] * _SLOPED + [0 * total, total])
+    widths = np.concatenate([widths, widths[:_SLOPED], [(_LOPSIDED * total) ** 2] * 2])
     joint, prior_deviation = widths + noise, np.sqrt(widths)
     means, deviation = centres + widths / joint * (seen - centres), np.sqrt(widths / joint * noise)
     low, high = -means / deviation, (total - means) / deviation
