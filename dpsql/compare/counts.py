@@ -1,6 +1,7 @@
 """The exact counts to compare on: from a file, or from a column that is not protected."""
 
 import re
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +16,20 @@ from dpsql.releases.library import Library
 from dpsql.sources.local import LocalTable
 from dpsql.textfile import read_text
 
-_COUNT = re.compile(r"\+?([0-9]{1,18})(?:\.0{1,2})?")
+_COUNT = re.compile(r"\+?([0-9]{1,18}(?:\.0{1,2})?|[0-9](?:\.[0-9]+)?[eE]\+?[01]?[0-9])")
+_HEADING = re.compile(r"(?i)(?!nan$|inf|n/?a$|null$)(# )?[^\W\d]\D*")
 
 
 def file_counts(path: Path) -> Counts:
-    """One whole number a line. Empty lines are passed over, and so is a heading."""
-    counts: list[int] = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        cell = line.strip().rstrip(",;").strip().strip('"').strip()
-        if count := _COUNT.fullmatch(cell):
-            counts.append(int(count[1]))
-        elif cell and (counts or not cell.lstrip("# ")[:1].isalpha()):
-            raise DPSQLError(f"Line {number} of {path} is not a count. Give one whole number a line, in digits only.")
+    """One whole number a line, perhaps under a heading. A gap is an error, as it would shift every later bin."""
+    cells = [line.strip().rstrip(",;").strip().strip('"').strip() for line in read_text(path).split("\n")]
+    filled = [i for i, cell in enumerate(cells) if cell]
+    start = filled[0] + bool(_HEADING.fullmatch(cells[filled[0]])) if filled else 0
+    counts = []
+    for i in range(start, filled[-1] + 1 if filled else 0):
+        if not (_COUNT.fullmatch(cells[i]) and (count := Decimal(cells[i])) == int(count)):
+            raise DPSQLError(f"Line {i + 1} of {path} is not a count. Give one whole number a line, and no gaps.")
+        counts.append(int(count))
     if not counts:
         raise DPSQLError(f"{path} holds no counts. Give one whole number a line, or name a table and a column.")
     return whole_counts(np.array(counts))

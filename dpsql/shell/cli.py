@@ -1,6 +1,7 @@
 """The `dpsql` command."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,8 @@ from dpsql.textfile import decode, read_text
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, as for scripts
     given = list(sys.argv[1:] if arguments is None else arguments)
     command = {"export": _export_parser, "compare": compare.parser}.get(given[0]) if given else None
     options = command().parse_args(given[1:]) if command else _parser().parse_args(given)

@@ -32,10 +32,18 @@ def test_a_file_of_counts_gives_a_table_csv_and_plots(tmp_path):
     assert len(list((tmp_path / "o").glob("*.png"))) == 3
 
 
-@pytest.mark.parametrize("line", ["1.5", "-1", "1,200", "1.000", "1 2"])
+@pytest.mark.parametrize("line", ["1.5", "-1", "1,200", "1.000", "1 2", "NaN", "1.25e1"])
 def test_what_is_no_count_is_named_by_its_line(tmp_path, line):
     (tmp_path / "c.txt").write_text(f"\n{line}\n3\n")
     with pytest.raises(dpsql.DPSQLError, match="Line 2"):
+        file_counts(tmp_path / "c.txt")
+
+
+def test_numpy_s_format_is_read_and_a_gap_is_not(tmp_path):
+    np.savetxt(tmp_path / "c.txt", [120, 0, 7])
+    assert file_counts(tmp_path / "c.txt").tolist() == [120, 0, 7]
+    (tmp_path / "c.txt").write_text("count\n1\n\n2\n")
+    with pytest.raises(dpsql.DPSQLError, match="Line 3"):
         file_counts(tmp_path / "c.txt")
 
 
