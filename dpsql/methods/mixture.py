@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 
 
 def posterior(fit: Callable[[slice], Fit], items: int, pull: Floats) -> tuple[Floats, Floats, Floats]:
-    """The items' posterior means and variances, and the weights found by EM. `pull` adds imagined items to each prior."""
+    """Posterior means and variances, and the weights found by EM. `pull` adds imagined items to each prior."""
     sample = fit(slice(None, None, -(-items // _SAMPLE)))
     likelihoods, weights = _likelihoods(sample), pull / pull.sum()
     for _ in range(_ROUNDS):

@@ -63,10 +63,10 @@ class TreeMeter:
         The first look is not wasted on such a run, because it is the k-share count with more noise on top: none with
         probability w = V(kε) / V(ε), V being the variance, and otherwise discrete Laplace at ε.
 
-        Proof sketch. Discrete Laplace has the characteristic function 1 / (1 + V·u), with u = 1 − cos t. The extra noise
-        has w + (1 − w) / (1 + V(ε)·u) = (1 + V(kε)·u) / (1 + V(ε)·u), so the first look alone is exactly discrete Laplace
-        at ε, and costs one share. Where both counts are shown, the first is post-processing of the second, so together
-        they cost k. Which of the two happens follows from the first look.
+        Proof sketch. Discrete Laplace has the characteristic function 1 / (1 + V·u), with u = 1 − cos t. The extra
+        noise has w + (1 − w) / (1 + V(ε)·u) = (1 + V(kε)·u) / (1 + V(ε)·u), so the first look alone is exactly
+        discrete Laplace at ε, and costs one share. Where both counts are shown, the first is post-processing of the
+        second, so together they cost k. Which of the two happens follows from the first look.
         """
         exact, left = self._sums(width), self.left(width)
         noisy, variances, charges = np.zeros(len(exact)), np.full(len(exact), np.inf), np.zeros_like(left)

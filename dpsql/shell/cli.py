@@ -44,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dpsql",
         description="Differentially private histograms in SQL, over DuckDB. `dpsql demo` shows how it works.",
-        epilog="dpsql export DB OUT writes the releases to a file that holds no rows. dpsql compare FILE scores methods.",
+        epilog="dpsql export DB OUT writes the releases to a file with no rows. dpsql compare FILE scores methods.",
         allow_abbrev=False,
     )
     parser.add_argument(
