@@ -15,6 +15,7 @@ from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
 from dpsql.releases.view import ReleaseView
 from dpsql.rewrite.constants import locator
+from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.tokens import Parameters, Statement
 from dpsql.runner import Answer, Runner
 from dpsql.store.releases import Record
@@ -131,7 +132,7 @@ class Connection:
         text = None if key is None else str(key).lower() if isinstance(key, bool) else str(key)
 
         def locate(value: object) -> Position | None:
-            with suppress(duckdb.ConversionException, duckdb.BinderException, duckdb.NotImplementedException):
+            with suppress(Unanswerable, duckdb.NotImplementedException):
                 place = locator({"1": value}, lambda query: self._raw.execute(query.sql, query.parameters).fetchall())
                 return place(record.axis.type, _FIRST_PARAMETER)
             return None

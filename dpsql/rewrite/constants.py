@@ -4,6 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
+import duckdb
 from sqlglot import exp
 
 from dpsql.axes.keys import KeyType
@@ -55,7 +56,11 @@ def locator(parameters: Parameters, evaluate: Evaluate | None) -> Locate:
             return found
         if evaluate is None:
             raise Unanswerable(f"{shown(node)} needs DuckDB to work it out")
-        return _ask_duckdb(type_, Statement(to_sql(node), parameters), evaluate)
+        try:
+            return _ask_duckdb(type_, Statement(to_sql(node), parameters), evaluate)
+        except (duckdb.ConversionException, duckdb.BinderException) as error:
+            reason = str(error).splitlines()[0]
+            raise Unanswerable(f"{shown(node)} cannot be compared with a {type_.sql} ({reason})") from None
 
     return locate
 

@@ -91,6 +91,7 @@ REFUSED = {
     "FROM (FROM visits WHERE age > 3)": "show its rows",
     "SELECT count(*) FROM (FROM visits LIMIT 5)": "show its rows",
     "SELECT count(*) FROM visits WHERE NOT age IN [1, NULL]": "plain literals",
+    "SELECT count(*) FROM visits WHERE age < 'x'": "cannot be compared",
     "SELECT max(age) FROM visits": "MAX",
     "SELECT geomean(age) FROM visits": "GEOMEAN",
     "SELECT count(*), mad(age) FROM visits": "MAD",
