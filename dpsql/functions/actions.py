@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Context, Decimal, localcontext
 
 from dpsql.errors import DPSQLError
 from dpsql.functions.request import Arguments, Session, find_table, read_request
@@ -43,7 +43,8 @@ class Function:
         for name in self.positional:
             if name not in arguments:
                 raise DPSQLError(f"The {name} is NULL. Give it as text, in single quotes.")
-        return self.run(session, arguments)
+        with localcontext(Context(prec=60)):  # sums of ε stay exact, whatever the caller's precision
+            return self.run(session, arguments)
 
 
 def _histogram(session: Session, arguments: Arguments) -> Bins:

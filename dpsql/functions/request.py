@@ -14,6 +14,7 @@ from dpsql.privacy.epsilon import parse_epsilon
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.releases.publish import Request
+from dpsql.sources.counting import GENERATED
 from dpsql.sources.local import LocalTable
 
 Arguments = Mapping[str, str]  # the text of each SQL value, JSON for `keys`; a NULL one is left out
@@ -81,6 +82,11 @@ def _find_column(table: Relation, columns: Mapping[str, str], typed: str) -> tup
         hint = did_you_mean(typed, columns) or f" DESCRIBE {table.label} lists them."
         raise DPSQLError(f"{table.label} has no column {typed!r}.{hint}")
     sql = columns[column]
+    if sql == GENERATED:
+        raise DPSQLError(
+            f"{table.label}.{column} is a generated column, and its expression could fail on one row's value. "
+            "Store its values in a plain column, and publish that."
+        )
     if sql.startswith("ENUM(") and sql.endswith(")"):
         return column, "ENUM"
     return column, "nested" if "ENUM(" in sql else sql.partition(" COLLATE")[0]

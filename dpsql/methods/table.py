@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
+import numpy as np
+
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.methods.absolute import absolute_groups
 from dpsql.methods.auto import auto_for_points, auto_for_ranges
@@ -45,7 +47,8 @@ class Method:
     def run(self, counts: Counts, eps: Fraction, workload: str = "range") -> Estimate:
         self.check_size(len(counts))
         budget = Budget(eps)
-        estimate = (self.for_points if self.for_points and workload == "point" else self.plan)(counts, budget)
+        with np.errstate(all="ignore"):  # under the caller's settings, an underflow could betray an exact count
+            estimate = (self.for_points if self.for_points and workload == "point" else self.plan)(counts, budget)
         if not budget.spent:
             raise BudgetError(f"{self.name} left some of its budget unspent.")
         return estimate

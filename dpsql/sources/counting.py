@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from dpsql.axes.types import ColumnType
 from dpsql.quoting import quote_name
 
+GENERATED = "GENERATED"  # stands for the type of a column that is computed as it is read
 TAILS = 3  # the cells after the bins: below the bounds, above them, NULL
 
 

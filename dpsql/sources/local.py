@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import TAILS, Cells, counting_query
+from dpsql.sources.counting import GENERATED, TAILS, Cells, counting_query
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,12 @@ class LocalTable:
             described = self.cursor.execute(f"DESCRIBE {self.relation.sql}").fetchall()
         except duckdb.CatalogException:
             raise DPSQLError(f"{self.relation.label} is not committed yet. COMMIT, then try again.") from None
-        return {row[0]: row[1] for row in described}
+        generated = self.cursor.execute(
+            "SELECT column_name FROM duckdb_columns() "
+            "WHERE database_name = ? AND schema_name = ? AND table_name = ? AND is_generated",
+            [self.relation.database, self.relation.schema, self.relation.name],
+        ).fetchall()
+        return {row[0]: GENERATED if row[:1] in generated else row[1] for row in described}
 
     def count(self, column: str, cells: Cells, by: tuple[str, Cells] | None = None) -> NDArray[np.int64]:
         found = None

@@ -9,7 +9,7 @@ import re
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import Context, Decimal
 from typing import Any
 
 import duckdb
@@ -126,4 +126,4 @@ class Ledger:
 
 def plain(number: Decimal) -> str:
     """0.5, not 0.500000000000."""
-    return format(number.normalize(), "f")
+    return format(number.normalize(Context(prec=60)), "f")

@@ -1,3 +1,4 @@
+import decimal
 import warnings
 
 import numpy as np
@@ -90,3 +91,23 @@ def test_notices_for_a_split_bin_and_a_tail_left_out(con):
         assert one(con, count, [50, 500]) == one(con.raw, count, [50, 59])
     with warnings.catch_warnings(action="error"):
         assert one(con, count, [-5, 2**40]) == 1000
+
+
+def test_a_generated_column_is_refused_whatever_its_rows(con):
+    con.execute("CREATE TABLE g (s VARCHAR, x INT AS (s::INT)); INSERT INTO g VALUES ('1')")
+    with pytest.raises(dpsql.DPSQLError, match="generated"):
+        publish(con, f"eps=>1, {AGES}", "g", "x")
+
+
+def test_the_caller_s_numpy_settings_cannot_make_a_count_raise(con):
+    con.execute("CREATE TABLE z AS SELECT 0 AS x FROM range(9000)")
+    with np.errstate(all="raise"):
+        assert len(publish(con, "method=>'s1_h', eps=>1, lo=>0, hi=>15", "z", "x")) == 16
+
+
+def test_the_caller_s_decimal_precision_cannot_stretch_a_budget(con):
+    with decimal.localcontext(prec=2):
+        con.execute("FROM dp_protect('patients', budget=>1)")
+        publish(con, "eps=>1")
+        with pytest.raises(dpsql.DPSQLError, match="budget"):
+            publish(con, f"eps=>0.04, {AGES}")
