@@ -13,6 +13,8 @@ from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.quoting import fold, quote_name, readable_name
 
 STORE_SCHEMA = "_dpsql"
+SIDE_LEDGER = "_dpsql_ledger"  # the name under which the ledger beside a data file is attached
+FILE_MARK = "[dpsql file]"  # in the comment of that file's table
 _NAME_PART = re.compile(r'\s*(?:"((?:[^"]|"")*)"|([^."]+?))\s*(?:\.|\Z)')
 _RELATIONS = """
 SELECT to_json(list([database_name, schema_name, name, path, comment, definition, CASE
@@ -37,6 +39,9 @@ class Place:
     name: str
 
 
+FILE_PLACE = Place("", "", "")  # a data file's own table, whatever the two are called
+
+
 @dataclass(frozen=True)
 class Relation:
     database: str
@@ -48,8 +53,13 @@ class Relation:
     rank: int | None = None  # its turn in the search for a bare name
 
     @property
-    def place(self) -> Place:
-        return Place(self.origin, fold(self.schema), fold(self.name))
+    def places(self) -> tuple[Place, ...]:
+        named = Place(self.origin, fold(self.schema), fold(self.name))
+        return (FILE_PLACE, named) if FILE_MARK in self.comment else (named,)
+
+    @property
+    def internal(self) -> bool:
+        return self.schema == STORE_SCHEMA or self.database == SIDE_LEDGER
 
     @property
     def sql(self) -> str:
@@ -71,7 +81,7 @@ class Catalog:
 
     @staticmethod
     def read(connection: DuckDBPyConnection, home: str) -> "Catalog":
-        """What `connection` sees now. `home` is the database that holds the ledger."""
+        """What `connection` sees now. `home` is the database that the ledger belongs to."""
         rows = json.loads(connection.execute(_RELATIONS).fetchall()[0][0] or "[]")
         return Catalog(
             Relation(database, schema, name, _origin(database, path, home), comment or "", sql, rank and int(rank))
@@ -103,7 +113,7 @@ class Catalog:
             names = " or ".join(readable_name(r.database, r.schema, r.name) for r in found)
             raise DPSQLError(f"{typed!r} could mean {names}. Give the whole name.")
         if not found:
-            hint = did_you_mean(typed, (r.label for r in self.relations if r.schema != STORE_SCHEMA))
+            hint = did_you_mean(typed, (r.label for r in self.relations if not r.internal))
             raise DPSQLError(f"There is no table {typed!r}.{hint or ' SHOW ALL TABLES lists them.'}")
         return found[0]
 

@@ -1,8 +1,9 @@
 """dpsql.connect: a DuckDB connection that answers from releases and guards the rows."""
 
 import os
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any, Self
 
 import duckdb
@@ -10,6 +11,9 @@ from sqlglot import exp
 
 from dpsql.axes.values import Position
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.files.direct import attach_ledger, drop_unused_ledger, is_data_file, ledger_path, load_file
+from dpsql.files.load import Loaded
+from dpsql.files.options import Options
 from dpsql.functions.macros import install_function, install_macros
 from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
@@ -26,14 +30,50 @@ _TOO_DEEP = "The SQL is nested too deeply to be checked. Flatten it, with IN lis
 
 
 def connect(path: str | os.PathLike[str] = ":memory:", read_only: bool = False) -> "Connection":
-    """Open a DuckDB database, or make one. Its ledger and releases live in the same file."""
-    raw = _open(os.fspath(path), read_only)
+    """Open a DuckDB database, or make one. Its ledger and releases live in the same file.
+
+    A data file, such as patients.csv, opens as a table, with its ledger in a small file beside it.
+    """
+    return open_session(os.fspath(path), read_only, Options()).con
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A connection, with the parts of it that the shell needs and that are not public."""
+
+    con: "Connection"
+    library: Library
+    runner: Runner
+    loaded: Loaded | None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.con.close()
+
+
+def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
+    """Without `options`, a data file's rows are not read."""
+    is_data, library, loaded = is_data_file(path), None, None
+    with _opening(path):
+        raw = duckdb.connect() if is_data else duckdb.connect(path, read_only=read_only)
     try:
-        library = Library(raw)
-        if library.store.path is None and os.path.isfile(path):  # DuckDB shows a CSV file as a view, in memory
+        with suppress(duckdb.InvalidInputException):  # the caller may have locked the settings
+            raw.execute("SET GLOBAL autoinstall_known_extensions = false")
+        with _opening(ledger_path(path) if is_data else path):
+            library = attach_ledger(raw, path, read_only) if is_data else Library(raw)
+        if library.file and options:
+            loaded = load_file(library, library.file, options)
+        elif (
+            not is_data and library.store.path is None and os.path.isfile(path)
+        ):  # DuckDB shows a CSV file as a view, in memory
             raise _foreign(path)
-        return Connection(raw, library, install_function(raw, library))
+        con = Connection(raw, library, install_function(raw, library), first=True)
+        return Opened(con, library, con._runner, loaded)
     except BaseException:
+        if library:
+            drop_unused_ledger(library)
         raw.close()
         raise
 
@@ -41,9 +81,9 @@ def connect(path: str | os.PathLike[str] = ":memory:", read_only: bool = False) 
 class Connection:
     """Like DuckDB's, one serves one thread at a time; `cursor` gives another to the same database."""
 
-    def __init__(self, raw: duckdb.DuckDBPyConnection, library: Library, function: str) -> None:
+    def __init__(self, raw: duckdb.DuckDBPyConnection, library: Library, function: str, first: bool = False) -> None:
         install_macros(raw, library, function)
-        self._raw, self._library, self._function = raw, library, function
+        self._raw, self._library, self._function, self._first = raw, library, function, first
         self._runner = Runner(library, raw)
         self._answer: Answer | None = None
 
@@ -121,6 +161,8 @@ class Connection:
         return Connection(self._raw.cursor(), self._library, self._function)
 
     def close(self) -> None:
+        if self._first:
+            drop_unused_ledger(self._library)
         self.raw.close()
 
     def release(
@@ -137,7 +179,7 @@ class Connection:
                 return place(record.axis.type, _FIRST_PARAMETER)
             return None
 
-        return ReleaseView(self._library.open(record), record.part(text), locate)
+        return ReleaseView(self._library, record, record.part(text), locate)
 
     def _find_release(self, table: str | None, column: str | None, name: str | None, keyed: bool) -> Record:
         library = self._library
@@ -177,9 +219,10 @@ def _check_parameters(statement: duckdb.Statement, given: Parameters) -> None:
         raise DPSQLError(f"The statement has the parameters {names[0]}, but was given {names[1]}. Give one value each.")
 
 
-def _open(path: str, read_only: bool) -> duckdb.DuckDBPyConnection:
+@contextmanager
+def _opening(path: str) -> Iterator[None]:
     try:
-        return duckdb.connect(path, read_only=read_only)
+        yield
     except duckdb.Error as error:
         text = str(error).splitlines()[0]
         if "lock" in text.lower().replace("block", ""):
@@ -192,4 +235,4 @@ def _open(path: str, read_only: bool) -> duckdb.DuckDBPyConnection:
 
 
 def _foreign(path: object) -> DPSQLError:
-    return DPSQLError(f"{path} is not a DuckDB database. Open one, or name a new file to make one.")
+    return DPSQLError(f"{path} is not a DuckDB database. Open one, name a new one, or read it with dpsql load.")

@@ -1,9 +1,13 @@
 """A progress bar on standard error, for work in a terminal that takes over a second."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+import duckdb
 
 _PATIENCE, _WIDTH = 1.0, 24
 
@@ -24,3 +28,25 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     finally:
         if shown:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def run_watched(cursor: duckdb.DuckDBPyConnection, label: str, sql: str) -> list[tuple[Any, ...]]:
+    """Run a statement, with a bar. DuckDB's own would go to standard output."""
+    cursor.execute("SET enable_progress_bar_print = false; SET enable_progress_bar = true")
+    done = threading.Event()
+
+    def watch() -> None:
+        with progress(label) as report:
+            while not done.wait(0.2):
+                report(max(cursor.query_progress(), 0) / 100)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        return cursor.execute(sql).fetchall()
+    except (duckdb.InterruptException, RuntimeError):  # DuckDB's two ways to report Ctrl-C
+        cursor.interrupt()
+        raise KeyboardInterrupt from None
+    finally:
+        done.set()
+        watcher.join()

@@ -1,6 +1,7 @@
 """One statement's way to DuckDB: dp_ calls are run, protected tables give way to releases, and the guard checks."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import duckdb
@@ -11,9 +12,10 @@ from dpsql.functions.calls import find_calls
 from dpsql.functions.expand import Expander
 from dpsql.functions.request import Session
 from dpsql.releases.library import Library
-from dpsql.releases.release import as_count
+from dpsql.releases.release import Lookup, as_count
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.count import PlainCount, plan_count
+from dpsql.rewrite.files import with_table_for_path
 from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.macros import FunctionList
 from dpsql.rewrite.query import rewrite_query
@@ -35,6 +37,14 @@ class Answer:
     rows: list[tuple[Any, ...]]
 
 
+@dataclass
+class Answered:
+    """Where the last answer came from."""
+
+    releases: list[Record] = field(default_factory=list)
+    lookups: Sequence[Lookup] | None = None  # of a plain count
+
+
 class Runner:
     def __init__(self, library: Library, connection: duckdb.DuckDBPyConnection) -> None:
         self.library, self.connection = library, connection
@@ -42,6 +52,7 @@ class Runner:
         self._plans: dict[tuple[str, int], PlainCount] = {}  # by shape and number of parameters
         self._generation = Store.generation
         self._catalog = Catalog([])  # as the present statement sees it
+        self.answered = Answered()
 
     def forget(self) -> None:
         """Drop what was learnt of the catalog, which may be about to change."""
@@ -56,20 +67,24 @@ class Runner:
         if not parameters:
             sql, parameters = lift_literals(sql)
         plan = self._plans.get((sql, len(parameters)))
-        return _count(plan, parameters) if plan else None
+        return self._count(plan, parameters) if plan else None
 
     def run(self, typed: Statement, kind: str) -> Answer | None:
+        self.answered = Answered()
         if kind == "TRANSACTION":  # it must work in an aborted transaction, where the catalog cannot be read
             self.forget()
             self.connection.execute(typed.sql)
             return None
+        typed = with_table_for_path(typed, self.library.file)
         statement, guard = self._expand(typed.numbered())
         context = Context(guard, statement.parameters, self._bins_table)
         if kind == "SELECT" and (answer := self._plain_count(context, typed)):
             return answer
         rewritten = self._rewrite(context, statement)
+        self.answered.releases += context.used
         if kind != "SELECT":
             self._tag(guard.catalog)  # before a rename can part a table from its name
+            self.library.ledger.follow(guard.catalog)
             self.forget()
         for notice in dict.fromkeys(context.notices):
             notify(notice)
@@ -91,7 +106,7 @@ class Runner:
         if not (calls := find_calls(statement)):
             return statement, guard
         zone = self.connection.execute("SELECT current_setting('TimeZone')").fetchall()[0][0]
-        expander = Expander(Session(self.library, guard.catalog, zone), guard, self._bins_table, self._rehearse)
+        expander = Expander(Session(self.library, guard.catalog, zone), guard, self._read_by_call, self._rehearse)
         if _is_kept(statement):  # the macros will make the calls, when it is used
             return statement, guard.also_protecting(expander.targets(statement, calls))
         try:
@@ -99,6 +114,10 @@ class Runner:
         finally:
             self._tag(guard.catalog)
         return statement, self._guard() if any("table" in call.arguments for call in calls) else guard
+
+    def _read_by_call(self, record: Record) -> str:
+        self.answered.releases.append(record)
+        return self._bins_table(record)
 
     def _rehearse(self, guard: Guard, statement: Statement) -> None:
         self._rewrite(Context(guard, statement.parameters, self._bins_table), statement)
@@ -130,11 +149,11 @@ class Runner:
         if len(self._plans) >= _MOST_PLANS:
             self._plans.clear()
         self._plans[shape, len(parameters)] = plan
-        return _count(plan, parameters)
+        return self._count(plan, parameters)
 
     def _bins_table(self, record: Record) -> str:
         """A transaction that began before a release cannot see its table, so it gets a copy of its own."""
-        if _holds(self._catalog, record) or _holds(self.library.catalog(self.connection), record):
+        if self._holds(self._catalog, record) or self._holds(self.library.catalog(self.connection), record):
             return self.library.releases.table_sql(record)
         name = f"_dp_copy_{record.number}"
         register_arrays(self.connection, "_dp_arrays", self.library.open(record).arrays)
@@ -144,14 +163,24 @@ class Runner:
 
     def _tag(self, catalog: Catalog) -> None:
         """Not while the caller is in a transaction: altering a table that it wrote to would fail its COMMIT."""
-        if any(self.library.ledger.untagged(table) for table in catalog.relations):
-            first, second = (self.connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
-            if first != second:
-                self.library.ledger.tag(catalog)
+        if any(self.library.ledger.untagged(table) for table in catalog.relations) and not self.in_transaction():
+            self.library.ledger.tag(catalog)
 
+    def in_transaction(self) -> bool:
+        first, second = (self.connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
+        return first == second
 
-def _holds(catalog: Catalog, record: Record) -> bool:
-    return any(table.schema == STORE_SCHEMA and not table.origin for table in catalog.named(record.table))
+    def _holds(self, catalog: Catalog, record: Record) -> bool:
+        home = (self.library.store.home, STORE_SCHEMA)
+        return any((table.database, table.schema) == home for table in catalog.named(record.table))
+
+    def _count(self, plan: PlainCount, parameters: Parameters) -> Answer | None:
+        if (lookups := plan.lookups(parameters)) is None:
+            return None
+        for notice in plan.release.notices(lookups):
+            notify(notice)
+        self.answered = Answered([plan.release.record], lookups)
+        return Answer({plan.name: "BIGINT"}, [(as_count(sum(map(plan.release.estimate, lookups))),)])
 
 
 def _is_kept(statement: Statement) -> bool:
@@ -162,11 +191,3 @@ def _is_kept(statement: Statement) -> bool:
 def _only_looks(statement: Statement) -> bool:
     ending = [token.text.lower() for token in statement.tokens[-2:]]
     return statement.starts("explain") or (ending == ["limit", "0"] and statement.starts("select", "from", "with"))
-
-
-def _count(plan: PlainCount, parameters: Parameters) -> Answer | None:
-    if (lookups := plan.lookups(parameters)) is None:
-        return None
-    for notice in plan.release.notices(lookups):
-        notify(notice)
-    return Answer({plan.name: "BIGINT"}, [(as_count(sum(map(plan.release.estimate, lookups))),)])

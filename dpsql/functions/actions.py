@@ -12,7 +12,7 @@ from dpsql.releases.library import Library
 from dpsql.releases.publish import publish
 from dpsql.sources.local import LocalTable
 from dpsql.store.ledger import Account, plain
-from dpsql.store.releases import Record
+from dpsql.store.releases import Record, bins_sql
 
 Rows = list[dict[str, object]]
 
@@ -25,11 +25,7 @@ class Bins:
     part: int | None
 
     def query(self, table: str) -> str:
-        columns = "_dp_bin AS bin, _dp_lo AS lo, _dp_hi AS hi, _dp_count AS count, _dp_prefix AS prefix"
-        if self.part is not None or self.record.by is None:
-            return f"SELECT {columns} FROM {table} WHERE _dp_part = {self.part or 0}"
-        keys = self.record.by
-        return f"SELECT {keys.start_sql('_dp_part')} AS key, {columns} FROM {table} WHERE _dp_part < {keys.bins}"
+        return bins_sql(self.record, self.part, table)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from dpsql.axes.arguments import Shape, read_shape
 from dpsql.axes.keys import Keys, keys_axis
 from dpsql.axes.types import column_type
-from dpsql.catalog import STORE_SCHEMA, Catalog, Relation
+from dpsql.catalog import Catalog, Relation
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.methods.table import DEFAULT_METHOD, find_method, parse_workload
 from dpsql.privacy.epsilon import parse_epsilon
@@ -39,7 +39,7 @@ def find_table(session: Session, typed: str) -> Relation:
         )
     if table.database == "temp":
         raise DPSQLError(f"{typed} is temporary, so no ledger can follow it. Make it with CREATE TABLE.")
-    if table.schema == STORE_SCHEMA:
+    if table.internal:
         raise DPSQLError(f"{typed} is one of dpsql's own tables. Name a table of your data.")
     return table
 

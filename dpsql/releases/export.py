@@ -19,7 +19,8 @@ from dpsql.store.releases import Record
 def export(library: Library, out: Path, names: Sequence[str], overwrite: bool) -> list[Record]:
     """Write the named releases, or all that are not retired. The file appears whole or not at all."""
     records = _chosen(library, names)
-    if out.exists() and library.store.path and out.samefile(library.store.path):
+    own = filter(None, (library.store.path, library.file and library.file.path))
+    if out.exists() and any(map(out.samefile, own)):
         raise DPSQLError(f"{out} is the database itself. Name a new file.")
     if os.path.lexists(f"{out}.wal") or (os.path.lexists(out) and not overwrite):
         remedy = f"Remove {out}.wal first" if os.path.lexists(f"{out}.wal") else "Add --overwrite"
@@ -71,7 +72,8 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
 
 def _stand_in(library: Library, catalog: Catalog, account: str, home: str) -> Relation:
     """Where queries will find a table in the export: under its present name, an attached database as a schema."""
-    present = (r for r in catalog.relations if account in [known.id for known in library.ledger.of(r)[:1]])
+    relations = [*catalog.relations, *([library.file.table] if library.file else [])]
+    present = (r for r in relations if account in [known.id for known in library.ledger.of(r)[:1]])
     if table := next(present, None):
         return Relation(
             home, table.database if table.origin and table.schema == "main" else table.schema, table.name, ""

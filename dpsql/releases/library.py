@@ -1,8 +1,11 @@
 """One database's ledger and releases, shared by all the cursors of a connection."""
 
+from dataclasses import dataclass
+from pathlib import Path
+
 from duckdb import DuckDBPyConnection
 
-from dpsql.catalog import Catalog, Relation
+from dpsql.catalog import FILE_MARK, SIDE_LEDGER, Catalog, Relation
 from dpsql.quoting import fold
 from dpsql.releases.release import Release
 from dpsql.store.ledger import Ledger
@@ -10,15 +13,27 @@ from dpsql.store.releases import Record, Releases
 from dpsql.store.store import Store
 
 
+@dataclass(frozen=True)
+class DataFile:
+    """A file that was opened in place of a database."""
+
+    path: Path
+    table: Relation
+
+    @staticmethod
+    def of(path: Path, name: str) -> "DataFile":
+        return DataFile(path.absolute(), Relation("memory", "main", name, "", FILE_MARK))
+
+
 class Library:
-    def __init__(self, connection: DuckDBPyConnection) -> None:
-        self.store = Store(connection)
+    def __init__(self, connection: DuckDBPyConnection, file: DataFile | None = None) -> None:
+        self.store, self.file = Store(connection, SIDE_LEDGER if file else None), file
         self.ledger = Ledger(self.store)
         self.releases = Releases(self.store)
         self._open: dict[int, Release] = {}
 
     def catalog(self, connection: DuckDBPyConnection) -> Catalog:
-        return Catalog.read(connection, self.store.home)
+        return Catalog.read(connection, self.store.main)
 
     def published(self, table: Relation) -> list[Record]:
         """Every release of a table, oldest first."""

@@ -11,19 +11,37 @@ from numpy.typing import ArrayLike, NDArray
 from dpsql.axes.ranges import Ranges
 from dpsql.axes.values import Position
 from dpsql.errors import DPSQLError, notify
-from dpsql.releases.release import ABOVE, BELOW, Release
+from dpsql.releases.chart import picture
+from dpsql.releases.library import Library
+from dpsql.releases.release import ABOVE, BELOW
+from dpsql.store.releases import Record, bins_sql
 
 Floats = NDArray[np.float64]
 
 
 class ReleaseView:
-    def __init__(self, release: Release, part: int, locate: Callable[[object], Position | None]) -> None:
-        self._release, self._part, self._locate = release, part, locate
-        self._axis, self._type = release.axis, release.axis.type
+    def __init__(
+        self, library: Library, record: Record, part: int, locate: Callable[[object], Position | None]
+    ) -> None:
+        self._library, self._release, self._part, self._locate = library, library.open(record), part, locate
+        self._axis, self._type = record.axis, record.axis.type
 
     def __repr__(self) -> str:
         record = self._release.record
         return f"<release {record.name!r}: {self._axis.bins:,} bins, {record.method}, eps {float(record.eps):g}>"
+
+    def _repr_svg_(self) -> str | None:
+        """For Jupyter, which shows the plain repr where there is no matplotlib."""
+        try:
+            return picture(self._release, [self._part], "svg").decode()
+        except DPSQLError:
+            return None
+
+    def df(self) -> Any:
+        """The bins as a pandas DataFrame, with the columns of dp_bins."""
+        table = self._library.releases.table_sql(self._release.record)
+        with self._library.store.cursor() as cursor:
+            return cursor.execute(f"{bins_sql(self._release.record, self._part, table)} ORDER BY bin").df()
 
     def count(self, lo: ArrayLike | object, hi: ArrayLike | object) -> Any:
         """The signed, unrounded estimate of the rows from `lo` to `hi`, both inclusive; None leaves an end open.

@@ -10,17 +10,25 @@ OWN_FUNCTIONS = _names("""
     _dp_budget_rows _dp_release_rows _dp_method_rows _dp_bin_rows _dp_range_in
 """)
 
-TABLE_FUNCTIONS = OWN_FUNCTIONS | _names("""
-    range generate_series unnest repeat repeat_row json_each json_tree summary glob test_all_types
+# These cannot read a database, but they can read a data file that was opened as one.
+FILE_READERS = _names("""
     read_csv read_csv_auto sniff_csv read_parquet parquet_scan parquet_schema parquet_metadata parquet_file_metadata
     parquet_kv_metadata read_json read_json_auto read_json_objects read_json_objects_auto read_ndjson
     read_ndjson_auto read_ndjson_objects read_xlsx
+""")
+
+TABLE_FUNCTIONS = (
+    OWN_FUNCTIONS
+    | FILE_READERS
+    | _names("""
+    range generate_series unnest repeat repeat_row json_each json_tree summary glob test_all_types
     duckdb_columns duckdb_constraints duckdb_databases duckdb_dependencies duckdb_extensions duckdb_functions
     duckdb_indexes duckdb_keywords duckdb_optimizers duckdb_prepared_statements duckdb_schemas duckdb_settings
     duckdb_triggers duckdb_types duckdb_variables duckdb_views icu_calendar_names pg_timezone_names
     pragma_collations pragma_platform pragma_show pragma_table_info pragma_user_agent pragma_version
     pandas_scan arrow_scan python_arrow_scan checkpoint force_checkpoint
 """)
+)
 
 # These are allowed once their first argument is seen to be harmless.
 TAKE_A_TABLE = _names("query_table histogram histogram_values pragma_storage_info duckdb_table_sample")

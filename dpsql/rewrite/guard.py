@@ -4,20 +4,19 @@ A query is judged on DuckDB's own syntax tree, down through views and macros. Du
 statements, so there every word is taken for a table's name unless sqlglot shows that it is something else.
 """
 
-import glob
 import itertools
-import os
 from collections import Counter
 from collections.abc import Iterable, Sequence, Set
 
 import duckdb
 from sqlglot import exp
 
-from dpsql.catalog import STORE_SCHEMA, Catalog, Relation
+from dpsql.catalog import SIDE_LEDGER, STORE_SCHEMA, Catalog, Relation
 from dpsql.errors import DPSQLError
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.rewrite import allowed
+from dpsql.rewrite.files import FileGuard
 from dpsql.rewrite.macros import FunctionList
 from dpsql.rewrite.parsing import parse
 from dpsql.rewrite.reads import Node, Reads, path_of, read_query
@@ -43,9 +42,10 @@ class Guard:
         about_to_protect: Sequence[Relation] = (),
     ) -> None:
         self.library, self.connection, self.catalog, self.functions = library, connection, catalog, functions
-        tables = (r for r in catalog.relations if r.schema != STORE_SCHEMA)
+        tables = (r for r in catalog.relations if not r.internal)
         self.protected = [r for r in tables if r in about_to_protect or library.ledger.protects(r)]
         self._followed: set[str] = set()
+        self._files = FileGuard(library, connection, self.protected)
 
     def also_protecting(self, tables: Sequence[Relation]) -> "Guard":
         return Guard(self.library, self.connection, self.functions, self.catalog, tables)
@@ -56,6 +56,7 @@ class Guard:
 
     def direct_reads(self, query: Statement) -> list[Relation]:
         """The protected tables that a query names itself. Every other way to one raises."""
+        self._files.check_statement(query)
         reads = read_query(self.connection, query.sql) if self.protected else None
         if reads is None or reads.writes:
             return []
@@ -64,6 +65,7 @@ class Guard:
 
     def check(self, statement: Statement, via: str = "") -> None:
         """Raise unless the statement is safe to run. `via` names the view or macro that it is the body of."""
+        self._files.check_statement(statement)
         if statement.starts("call"):
             statement = statement.spliced([(0, 1, "FROM")])
         reads = read_query(self.connection, statement.sql)
@@ -111,18 +113,12 @@ class Guard:
                 body = Statement(view.definition, {})
                 self._follow(body.text(*body.inner() or (0, len(body.tokens))), via or f"the view {view.label}")
         if not found:
-            self._check_file(".".join(path))
+            self._files.check_pattern(".".join(path))
 
     def _follow(self, sql: str, via: str) -> None:
         if sql not in self._followed:
             self._followed.add(sql)
             self.check(Statement(sql, {}), via)
-
-    def _check_file(self, pattern: str) -> None:
-        files = {os.path.realpath(r.origin or self.library.store.path or "") for r in self.protected}
-        for path in glob.glob(os.path.expanduser(pattern.removeprefix("file://")), recursive=True):
-            if os.path.isfile(path) and os.path.realpath(path).removesuffix(".wal") in files:
-                raise self._unsure(f"Reading the file {path}")
 
     def _check_indirect(self, reads: Reads, statement: Statement, via: str) -> None:
         for node in reads.tables:
@@ -169,7 +165,7 @@ class Guard:
             self._follow(argument[0], via or "query()")
         elif argument and name in allowed.TAKE_ANY_FILE:
             for text in argument:
-                self._check_file(text)
+                self._files.check_pattern(text)
         else:
             raise self._unsure(f"{name}()" + (f", in {via}," if via else ""))
 
@@ -178,7 +174,7 @@ class Guard:
         on_path = any(
             r.schema == STORE_SCHEMA and r.rank is not None and r.name in words for r in self.catalog.relations
         )
-        if on_path or STORE_SCHEMA in words:
+        if on_path or words & {STORE_SCHEMA, SIDE_LEDGER}:
             raise DPSQLError(_LEDGER)
         if not self.protected:
             return
@@ -218,7 +214,7 @@ class Guard:
             raise self._unsure(min(hidden))
         for token, after in itertools.pairwise(tokens):
             if token.is_("from", "join", "using") and after.text[0] in "'\"":
-                self._check_file(after.text[1:-1])
+                self._files.check_pattern(after.text[1:-1])
         if suspects := [word for word in words if self.catalog.named(word)]:
             words.subtract(_harmless_words(statement))
             for word in suspects:

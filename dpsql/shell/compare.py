@@ -10,16 +10,15 @@ from dpsql.compare.evaluate import evaluate
 from dpsql.errors import DPSQLError
 from dpsql.methods.table import METHODS, find_method
 from dpsql.privacy.epsilon import parse_epsilon
-from dpsql.shell.session import report as tell
+from dpsql.shell.arguments import Parser
+from dpsql.shell.terminal import report as tell
 
 _NOT_PRIVATE = "compare reads exact counts, so what it shows is not private. Use it on public or synthetic data."
 _SHAPE = ("lo", "hi", "bins", "width")
 
 
-def parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="dpsql compare", description=f"Time against error for any methods. {_NOT_PRIVATE}", allow_abbrev=False
-    )
+def parser() -> Parser:
+    parser = Parser("dpsql compare", f"Time against error for any methods. {_NOT_PRIVATE}")
     parser.add_argument("source", type=Path, metavar="FILE", help="counts, one a line; or a database")
     parser.add_argument("--table", help="the table, if FILE is a database")
     parser.add_argument("--column", help="its column")

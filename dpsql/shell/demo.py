@@ -1,8 +1,6 @@
 """`dpsql demo`: a synthetic table, one release, and private counts beside the true ones."""
 
-from dpsql.connection import Connection
-from dpsql.shell.output import print_table
-from dpsql.shell.session import run_script
+from dpsql.shell.session import Shell
 
 _PATIENTS = """
 CREATE TABLE patients AS
@@ -17,21 +15,21 @@ _PUBLISH = "SELECT * FROM dp_histogram('patients', 'age', method=>'s2_h', eps=>0
 _COUNT = "SELECT COUNT(*) FROM patients WHERE age BETWEEN {} AND {};"
 
 
-def run_demo(con: Connection) -> None:
+def run_demo(shell: Shell) -> None:
+    con = shell.opened.con
     con.execute(_PATIENTS)
-    _step(con, "patients holds 100,000 made-up people. The curator publishes their ages, once:", _PUBLISH)
-    _step(con, "Analysts then count any range, as often as they like, at no further cost:", _COUNT.format(30, 45))
+    _step(shell, "patients holds 100,000 made-up people. The curator publishes their ages, once:", _PUBLISH)
+    _step(shell, "Analysts then count any range, as often as they like, at no further cost:", _COUNT.format(30, 45))
     print("\nThe private counts, beside the true ones that only the curator can see:")
     rows = []
     for lo, hi in [(0, 17), (30, 45), (46, 64), (65, 110), (50, 50)]:
         private, true = (side.execute(_COUNT.format(lo, hi)).fetchall()[0][0] for side in (con, con.raw))
-        rows.append(f"('{lo} to {hi}', {private}, {true}, {private - true})")
-    print_table(con.execute(f'FROM (VALUES {", ".join(rows)}) counts(ages, private, "true", error)'))
-    _step(con, "The ledger holds what was spent. SELECT * FROM patients would be refused.", "FROM dp_budget();")
+        rows.append((f"{lo} to {hi}", private, true, private - true))
+    shell.show(["ages", "private", "true", "error"], rows)
+    _step(shell, "The ledger holds what was spent. SELECT * FROM patients would be refused.", "FROM dp_budget();")
     print()
 
 
-def _step(con: Connection, story: str, sql: str) -> None:
+def _step(shell: Shell, story: str, sql: str) -> None:
     print(f"\n{story}\n\n    {sql}\n")
-    if not run_script(con, sql, print_table):
-        raise SystemExit(1)
+    shell.run(sql)

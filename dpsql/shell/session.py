@@ -1,71 +1,68 @@
-"""Running SQL for a person: from a script, or at the prompt."""
+"""Running SQL for a person, and showing what came of it."""
 
 import sys
+import time
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TextIO
 
-import duckdb
-
-from dpsql.connection import Connection
-from dpsql.errors import DPSQLError, DPSQLWarning
+from dpsql.connection import Opened, Row
+from dpsql.errors import DPSQLWarning
+from dpsql.functions.calls import find_calls
 from dpsql.rewrite.tokens import Statement
-from dpsql.shell.output import Printer, harmless
+from dpsql.shell.footers import answer_lines, spending, spending_lines
+from dpsql.shell.output import MODES, Rows
+from dpsql.shell.terminal import harmless, remark, report
 
 _SILENT = ("create", "drop", "alter", "insert", "update", "delete", "begin", "commit", "rollback", "set", "use")
 
 
-def report(kind: str, message: object) -> None:
-    sys.stdout.flush()
-    print(f"{kind}: {harmless(str(message))}", file=sys.stderr)
+@dataclass
+class Shell:
+    opened: Opened
+    mode: str = "box"
+    file: TextIO | None = None  # from .output
+    timer: bool = False
+    reading: list[Path] = field(default_factory=list)  # the scripts that .read is in
 
+    @property
+    def out(self) -> TextIO:
+        return self.file or sys.stdout
 
-def run_script(con: Connection, script: str, show: Printer) -> bool:
-    """Run statements up to the first error, and say whether there was none."""
-    try:
-        for statement in duckdb.extract_statements(script):
-            _run(con, statement.query, show)
-    except (DPSQLError, duckdb.Error) as error:
-        report("Error", error)
-        return False
-    except RuntimeError as error:
-        if "interrupted" in str(error):  # DuckDB's report of Ctrl-C
-            raise KeyboardInterrupt from None
-        raise
-    return True
+    def say(self, text: str) -> None:
+        print(harmless(text), file=self.out, flush=True)
 
+    def show(self, names: Sequence[str], rows: Rows) -> None:
+        if self.mode == "box" and list(names) == ["explain_key", "explain_value"]:
+            self.say("\n".join(text for _, text in rows))
+        else:
+            MODES[self.mode](names, rows, self.out)
+        self.out.flush()
 
-def prompt(con: Connection, show: Printer) -> None:
-    with suppress(ImportError):
-        import readline  # noqa: F401  (importing it gives input() line editing)
-    print("End a statement with a semicolon. Ctrl-D leaves.")
-    typed = ""
-    while True:
+    def run(self, sql: str) -> None:
+        con, library, statement = self.opened.con, self.opened.library, Statement(sql, {})
+        before, start, lines = spending(library), time.perf_counter(), []
         try:
-            typed += input("   ...> " if typed else "dpsql> ") + "\n"
-            if typed.strip() in (".quit", ".exit"):
-                return
-            if _is_complete(typed):
-                script, typed = typed, ""
-                run_script(con, script, show)
-        except KeyboardInterrupt:
-            typed = ""
-            print()
-        except EOFError:
-            print()
-            return
+            with warnings.catch_warnings(record=True) as notices:
+                warnings.simplefilter("always", DPSQLWarning)
+                con.execute(sql)
+            names = [column[0] for column in con.description or ()]
+            if names and names != ["Success"] and not (statement.starts(*_SILENT) and not statement.find("returning")):
+                self.show(names, self._rows())
+            if not statement.starts("explain", "describe"):
+                lines = list(answer_lines(library, self.opened.runner.answered))
+            if lines and any(call.name.startswith("dp_histogram") for call in find_calls(statement)):
+                lines = [f"Nothing was spent: this is the release that the same call made before.\n{lines[0]}"]
+        finally:  # a statement that failed may still have been charged
+            for line in list(spending_lines(library, before)) or lines:
+                remark(line)
+            for notice in notices:
+                report("Notice", notice.message)
+        if self.timer:
+            remark(f"Run time: {time.perf_counter() - start:.3f} s")
 
-
-def _is_complete(typed: str) -> bool:
-    starts = [start for start, kind in duckdb.tokenize(typed) if kind.name != "comment"]
-    return not typed.strip() or (bool(starts) and typed.encode()[starts[-1] :].startswith(b";"))
-
-
-def _run(con: Connection, sql: str, show: Printer) -> None:
-    with warnings.catch_warnings(record=True) as notices:
-        warnings.simplefilter("always", DPSQLWarning)
-        con.execute(sql)
-    statement, names = Statement(sql, {}), [column[0] for column in con.description or ()]
-    if names and names != ["Success"] and not (statement.starts(*_SILENT) and not statement.find("returning")):
-        show(con)
-    for notice in notices:
-        report("Notice", notice.message)
+    def _rows(self) -> Iterator[Row]:
+        while batch := self.opened.con.fetchmany(4096):
+            yield from batch

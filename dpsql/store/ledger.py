@@ -62,8 +62,8 @@ class Ledger:
 
     def of(self, table: Relation) -> list[Account]:
         """The accounts that claim a table, its tag's first."""
-        tags, place = TAG.findall(table.comment), table.place
-        claiming = [account for account in self.accounts().values() if account.id in tags or place in account.places]
+        tags, places = TAG.findall(table.comment), set(table.places)
+        claiming = [a for a in self.accounts().values() if a.id in tags or not places.isdisjoint(a.places)]
         return sorted(claiming, key=lambda account: account.id not in tags)
 
     def protects(self, table: Relation) -> bool:
@@ -83,13 +83,16 @@ class Ledger:
         """Charge a table, once in a store transaction. Gives the id of its account."""
         self.require(table, eps)
         accounts = self.of(table) or [Account(uuid.uuid4().hex, table.label)]
-        store, place = self._store, table.place
         for account in accounts:
-            if place not in account.places:
-                row = (account.id, place.origin, place.schema, place.name, table.label)
-                store.rows(f"INSERT INTO {store.schema}.dp_places VALUES (?, ?, ?, ?, ?)", *row)
+            self._add_places(account, table)
             self.append(account.id, event, eps, detail)
         return accounts[0].id
+
+    def _add_places(self, account: Account, table: Relation) -> None:
+        for place in table.places:
+            if place not in account.places:
+                row = (account.id, place.origin, place.schema, place.name, table.label)
+                self._store.rows(f"INSERT INTO {self._store.schema}.dp_places VALUES (?, ?, ?, ?, ?)", *row)
 
     def append(self, account: str, event: str, eps: Decimal, detail: dict[str, Any]) -> None:
         ledger = f"{self._store.schema}.dp_ledger"
@@ -102,6 +105,14 @@ class Ledger:
         if table.definition is not None or self._store.read_only:
             return []
         return [account for account in self.of(table) if account.id not in table.comment]
+
+    def follow(self, catalog: Catalog) -> None:
+        """Record the new names of renamed tables, before a DROP can part them from their tags."""
+        for table in () if self._store.read_only else catalog.relations:
+            if not all(set(table.places) <= set(account.places) for account in self.of(table)):
+                with self._store.transaction():
+                    for account in self.of(table):
+                        self._add_places(account, table)
 
     def tag(self, catalog: Catalog) -> None:
         """Add missing tags to tables' comments. A table that cannot be altered is still known by its name."""

@@ -20,6 +20,7 @@ from dpsql.axes.types import column_type
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.privacy.noise import variance
 from dpsql.quoting import fold, quote_name
+from dpsql.store.ledger import plain
 from dpsql.store.store import Cached, Store
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -64,6 +65,19 @@ class Record:
     @property
     def table(self) -> str:
         return f"bins:{self.name}"
+
+    @property
+    def row_eps(self) -> Fraction:
+        """What the noise on the bins and tails was drawn for."""
+        return Fraction(self.bins_eps)
+
+    @property
+    def covers(self) -> str:
+        return str(json.loads(self.range_facts)["covers"])
+
+    @property
+    def terms(self) -> str:
+        return f"{self.method}, ε {plain(self.eps)}"
 
     def part(self, key: str | None) -> int:
         if self.by is None:
@@ -134,6 +148,14 @@ def bins_query(record: Record, arrays: str) -> str:
         SELECT CAST(_dp_row // {axis.bins} AS INTEGER) AS _dp_part, CAST(_dp_row % {axis.bins} AS INTEGER) AS _dp_bin,
             {axis.start_sql("_dp_bin")} AS _dp_lo, {axis.end_sql("_dp_bin")} AS _dp_hi, {", ".join(NOISY)}
         FROM {arrays}"""
+
+
+def bins_sql(record: Record, part: int | None, table: str) -> str:
+    """The bins of one part as users see them, or with None those of all the keys."""
+    columns = "_dp_bin AS bin, _dp_lo AS lo, _dp_hi AS hi, _dp_count AS count, _dp_prefix AS prefix"
+    if part is not None or record.by is None:
+        return f"SELECT {columns} FROM {table} WHERE _dp_part = {part or 0}"
+    return f"SELECT {record.by.start_sql('_dp_part')} AS key, {columns} FROM {table} WHERE _dp_part < {record.by.bins}"
 
 
 def register_arrays(connection: duckdb.DuckDBPyConnection, name: str, arrays: Arrays) -> None:

@@ -11,7 +11,7 @@ import duckdb
 
 from dpsql.catalog import STORE_SCHEMA
 from dpsql.errors import DPSQLError
-from dpsql.quoting import quote_name
+from dpsql.quoting import quote_name, quote_text
 
 FORMAT = 1
 T = TypeVar("T")
@@ -22,11 +22,13 @@ class Store:
     writing = threading.RLock()
     generation = 0
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, home: str | None = None) -> None:
+        """`home` is the database that holds the store, if that is not the main one."""
         self._cursor = connection.cursor()
         self.lock = threading.RLock()
-        self.home, self.path, self.read_only = self.rows(
-            "SELECT database_name, path, readonly FROM duckdb_databases() WHERE database_name = current_database()"
+        self.main, self.home, self.path, self.read_only = self.rows(
+            "SELECT current_database(), database_name, path, readonly FROM duckdb_databases() "
+            f"WHERE database_name = {quote_text(home) if home else 'current_database()'}"
         )[0]
         self.schema = quote_name(self.home, STORE_SCHEMA)
         if self.exists():
@@ -41,12 +43,14 @@ class Store:
             return self._cursor.execute(sql, parameters).fetchall()
 
     def exists(self) -> bool:
-        found = "FROM duckdb_schemas() WHERE database_name = current_database() AND schema_name = "
+        found = f"FROM duckdb_schemas() WHERE database_name = {quote_text(self.home)} AND schema_name = "
         return bool(self.rows(f"{found}'{STORE_SCHEMA}'"))
 
     def require_writable(self) -> None:
         if self.read_only:
-            raise DPSQLError(f"{self.path} is open read-only, so nothing can be recorded. Open it for writing.")
+            raise DPSQLError(
+                f"{self.path or 'The file'} is open read-only, so nothing can be recorded. Open it for writing."
+            )
 
     @contextmanager
     def transaction(self) -> Iterator[duckdb.DuckDBPyConnection]:

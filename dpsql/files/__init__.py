@@ -1,0 +1,1 @@
+"""Loading CSV, Parquet, JSON Lines and workbooks, as people save them."""

@@ -1,0 +1,97 @@
+"""The ways in which a cell can spell a value. Each is SQL that gives the value, or NULL for text of another form.
+
+DuckDB's own casts are too willing for this: they read 1.5 as the integer 2, and 24-03-25 as a day in the year 24.
+"""
+
+from dpsql.quoting import quote_text
+
+MARKS = ("point", "comma")
+ORDERS = ("ymd", "dmy", "mdy")
+MOMENTS = ("iso", "named", *ORDERS)
+FORMS = ("boolean", *MARKS, *MOMENTS, "zoned", "time")
+
+CURRENCY = r"(?:US|R|A|C)?\p{Sc}|USD|EUR|GBP|CHF|kr\.?|zł"
+SHORT_YEAR = r"\w{1,2}[-,./ ]+\w+[-,./ ]+\d\d(\D.*)?|\pL+[-,./ ]+\d+[-,./ ]+\d\d(\D.*)?"
+_SPACE = " \u00a0\u202f\u2009"
+_CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?"
+_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
+
+
+def trimmed(text: str) -> str:
+    return f"trim({text}, '{_SPACE}\t\r\n')"
+
+
+def matches(text: str, pattern: str) -> str:
+    return f"regexp_full_match({text}, {quote_text(pattern)})"
+
+
+def read(form: str, text: str, currency: str, order: str | None, declared: bool = False) -> str:
+    """A number comes as plain text, for an exact cast. `order` is the order of dates that was asked for."""
+    if form in MARKS:
+        return _number(text, form, currency, declared)
+    if form in ORDERS:
+        return _numeric_date(text, form, order)
+    if form == "named":
+        guard = r"(\d\d?[-./ ]+\pL{3,9}|\pL{3,9}[-./ ]+\d\d?)[-,./ ]+(\d\d|\d{4})(\D.*)?"
+        return _date(text, guard, ("%d/%b/%Y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y"))
+    pattern, type_ = {
+        "boolean": ("(?i)true|false", "BOOLEAN"),
+        "iso": (rf"\d{{4}}-\d\d?-\d\d?([T ]{_CLOCK})?", "TIMESTAMP"),
+        "zoned": (rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(Z| UTC|[+-]\d\d(:?\d\d)?)", "TIMESTAMPTZ"),
+        "time": (_CLOCK, "TIME"),
+    }[form]
+    if form == "zoned":  # DuckDB wants the seconds before a zone
+        text = rf"regexp_replace({text}, '([T ]\d\d?:\d\d)([Z +-])', '\1:00\2')"
+    return f"CASE WHEN {matches(text, pattern)} THEN TRY_CAST({text} AS {type_}) END"
+
+
+def read_quickly(form: str, type_: str, text: str) -> str | None:
+    """A shortcut for the spelling that programs write. Where it gives NULL, `read` decides."""
+    value = f"TRY_CAST({text} AS {type_})"
+    if form in MARKS and type_.endswith(("INT", "INTEGER")):
+        return f"CASE WHEN CAST({value} AS VARCHAR) = {text} THEN {value} END"
+    if form == "point" and type_ == "DOUBLE":
+        return f"CASE WHEN NOT contains({text}, '_') AND abs({value}) < 1e15 THEN {value} END"
+    if form == "iso" and type_ in ("DATE", "TIMESTAMP"):
+        shape = "____-__-__" if type_ == "DATE" else "____-__-_____:__:__"
+        return f"CASE WHEN {text} LIKE '{shape}' THEN {value} END"
+    return None
+
+
+def _number(text: str, mark: str, currency: str, declared: bool) -> str:
+    """Unless a number was declared, 007 and a run of twenty digits are codes, which a number would spoil."""
+    point, group = (r"\.", ",") if mark == "point" else (",", ".")
+    groups = f"[{group}'’{_SPACE}]"
+    digits = r"\d+" if declared else r"0|[1-9]\d*"
+    whole = rf"{digits}|[1-9]\d{{0,2}}({groups}\d{{3}})+" + r"|[1-9]\d?(,\d\d)+,\d{3}" * (mark == "point")
+    pattern = rf"[+-]?((({whole})({point}\d*)?|{point}\d+)([eE][+-]?\d\d?\d?)?|(?i:inf|infinity))"
+    bare = f"replace({text}, '−', '-')"
+    if currency:
+        bare = f"regexp_replace({bare}, {quote_text(f'[{_SPACE}]?({currency})[{_SPACE}]?')}, '')"
+    bare = rf"regexp_replace({bare}, '^\((.*)\)$', '-\1')"
+    plain = f"replace(regexp_replace({bare}, {quote_text(groups)}, '', 'g'), ',', '.')"
+    code = "false" if declared else f"{matches(text, '[+-]?[0-9]{19,}')} AND TRY_CAST({text} AS BIGINT) IS NULL"
+    return f"""CASE WHEN {matches(text, "-?[1-9][0-9]{0,17}")} THEN {text}
+        WHEN {matches(bare, pattern)} AND NOT ({code}) THEN {plain} END"""
+
+
+def _numeric_date(text: str, form: str, order: str | None) -> str:
+    """With dots the day comes first, unless the year is whole or `order` says otherwise; and 1.2.10 is no date."""
+    dots = form in ("dmy", order)
+    if form == "ymd":
+        guard = r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d[-/]\d\d[-/]\d\d" + r"|\d\d\.\d\d\.\d\d" * dots
+    else:
+        guard = r"\d\d?[-/]\d\d?[-/](\d{4}|\d\d)" + r"|\d\d?\. ?\d\d?\. ?\d{4}|\d\d\.\d\d\.\d\d" * dots
+    layout = "/".join(f"%{letter}" for letter in form).replace("y", "Y")
+    return _date(text, f"({guard})([T ,].*)?", (layout,))
+
+
+def _date(text: str, guard: str, layouts: tuple[str, ...]) -> str:
+    """A column may mix its own form with ISO dates, which are never in doubt."""
+    even = rf"rtrim(regexp_replace({text}, '^(\w+)[-,./ ]+(\w+)[-,./ ]+(\d+)[T ,]*', '\1/\2/\3 '))"
+    long, short = (
+        f"try_strptime({even}, {[layout.replace('%Y', year) + clock for layout in layouts for clock in _CLOCKS]})"
+        for year in ("%Y", "%y")
+    )
+    return f"""CASE WHEN NOT {matches(text, guard)} THEN {read("iso", text, "", None)}
+        WHEN {matches(text, SHORT_YEAR)} THEN {short} ELSE {long} END"""

@@ -1,0 +1,180 @@
+"""Files into a table, whole or not at all.
+
+Types are guessed from the first rows, and every cell is checked as it is loaded. Only if one does not fit is the
+whole file surveyed; only if DuckDB cannot split it is it read line by line. DuckDB's messages quote cells, so none
+is passed on.
+"""
+
+import glob
+import itertools
+import os
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import duckdb
+
+from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.files import forms
+from dpsql.files.columns import Ambiguous, Column, choose_columns, forms_for
+from dpsql.files.contents import Contents, same_columns
+from dpsql.files.formats import read_contents
+from dpsql.files.options import Options
+from dpsql.files.survey import Survey, take_survey
+from dpsql.progress import run_watched
+from dpsql.quoting import fold, quote_name, readable_name
+
+_SAMPLE = 2048  # rows
+_MISFIT = "a cell does not fit"
+
+
+@dataclass(frozen=True)
+class Target:
+    sql: str
+    label: str
+    columns: Mapping[str, str] | None = None  # of a table that is appended to
+    published: Mapping[str, str] = field(default_factory=dict)  # types to keep, for those columns that are there
+
+
+@dataclass(frozen=True)
+class Loaded:
+    form: str
+    columns: Mapping[str, str]
+    rows: int
+    notes: Sequence[str]
+
+
+def find_files(pattern: str) -> list[Path]:
+    pattern = os.path.expanduser(pattern)
+    names = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
+    if not (paths := [Path(name) for name in names if os.path.isfile(name)]):
+        raise DPSQLError(f"There is no file {pattern}. Give a file's path, or a pattern such as 'visits/*.csv'.")
+    return paths
+
+
+def load(cursor: duckdb.DuckDBPyConnection, paths: Sequence[Path], target: Target, options: Options) -> Loaded:
+    """One statement does the writing, so it needs no transaction of its own."""
+    failure = "DuckDB's message is withheld, as it may quote a row. Check the file, and the room on the disk"
+    for careful in (False, True):
+        try:
+            with tempfile.TemporaryDirectory(prefix="dpsql-") as scratch:
+                contents = read_contents(cursor, paths, options, Path(scratch), careful)
+                return _Loader(cursor, contents, target, options).load()
+        except OSError as error:
+            raise DPSQLError(
+                f"{error.filename or paths[0]} cannot be read: {error.strerror}. Check the path."
+            ) from None
+        except duckdb.ConstraintException:
+            failure = "a row breaks a NOT NULL, CHECK or key constraint of the table. Mend the file"
+            break
+        except duckdb.Error:
+            pass
+    raise DPSQLError(f"Nothing was loaded into {target.label}: {failure}.")
+
+
+class _Loader:
+    def __init__(self, cursor: duckdb.DuckDBPyConnection, contents: Contents, target: Target, options: Options) -> None:
+        self.contents, self.target, self.options = contents, target, options
+        self.query = partial(run_watched, cursor, f"Checking {target.label}")
+        self.write = partial(run_watched, cursor, f"Loading {target.label}")
+        self.names = _with_names(contents.names)
+        wanted = {fold(name): type_ for name, type_ in (target.columns or target.published).items()}
+        for name, type_ in options.types.items():
+            if fold(name) not in map(fold, self.names):
+                hint = did_you_mean(name, self.names) or f" It has: {', '.join(self.names)}."
+                raise DPSQLError(f"The file has no column {name!r}, for which a type is declared.{hint}")
+            wanted[fold(name)] = _sql_type(cursor, type_)
+        self.declared = {i: wanted[fold(name)] for i, name in enumerate(self.names) if fold(name) in wanted}
+        blank = (f"(c{i} IS NULL OR (c{i} < '!' AND {forms.trimmed(f'c{i}')} = ''))" for i in range(len(self.names)))
+        self.empty = " AND ".join(blank) if contents.cells else "false"
+
+    def load(self) -> Loaded:
+        contents = self.contents
+        tried: dict[int, Sequence[str]] = {
+            i: forms_for(self.declared[i]) if i in self.declared else forms.FORMS[3 * (i in contents.strings) :]
+            for i in range(len(self.names))
+            if i not in contents.typed or self.declared.get(i, contents.typed[i]) != contents.typed[i]
+        }
+        sample = f"{contents.sql} LIMIT {_SAMPLE}"
+        surveys = take_survey(self.query, sample, tried, list(self.declared), self.options)
+        rows, empty = self.query(f"SELECT count(*), bool_or({self.empty}) FROM ({sample})")[0]
+        if rows == _SAMPLE:
+            with suppress(Ambiguous):
+                if loaded := self._attempt(surveys, empty):
+                    return loaded
+            tried = {i: [f for f in tried[i] if 2 * s.fits.get(f, 0) >= s.values] for i, s in surveys.items()}
+            surveys = take_survey(self.query, contents.sql, tried, list(self.declared), self.options)
+            empty = self.query(f"SELECT bool_or({self.empty}) FROM ({contents.sql})")[0][0]
+        if loaded := self._attempt(surveys, empty):
+            return loaded
+        for column in choose_columns(contents, surveys, self.declared, self.options):
+            if column.form not in ("kept", "text") and (where := self._first_misfit(column)):
+                raise DPSQLError(
+                    f"{where} has a cell in the column {self.names[column.index]} that is no {column.type}, so "
+                    "nothing was loaded. Mend the cell, declare another type with --types, or name it with --null."
+                )
+        raise DPSQLError("The file changed while it was read, so nothing was loaded. Try again.")
+
+    def _attempt(self, surveys: Mapping[int, Survey], empty_rows: bool) -> Loaded | None:
+        """None if a cell does not fit."""
+        contents, target, misfit = self.contents, self.target, f"error('{_MISFIT}')"
+        columns = choose_columns(contents, surveys, self.declared, self.options)
+        unused = [c for c in columns if not (c.name or c.survey.values or c.survey.words or c.declared)]
+        columns = [replace(column, name=self.names[column.index]) for column in columns if column not in unused]
+        if target.columns:
+            same_columns(list(target.columns), [column.name for column in columns], "The file", target.label)
+        notes = [*contents.notes, *["Empty rows are left out."] * bool(empty_rows), *self._notes(columns)]
+        rows = f"""SELECT {", ".join(f"{column.sql(misfit)} AS {quote_name(column.name)}" for column in columns)}
+            FROM ({contents.sql}) WHERE CASE WHEN {self.empty} THEN {"false" if empty_rows else misfit}
+            {"".join(f"WHEN {column.sql(misfit)} NOTNULL THEN {misfit} " for column in unused)} ELSE true END"""
+        verb = "INSERT INTO {} BY NAME" if target.columns else "CREATE OR REPLACE TABLE {} AS"
+        try:
+            (count,) = self.write(f"{verb.format(target.sql)} {rows}")[0]
+        except duckdb.InvalidInputException as error:
+            if _MISFIT in str(error).partition("\n")[0]:
+                return None
+            raise
+        return Loaded(contents.form, {column.name: column.type for column in columns}, count, notes)
+
+    def _notes(self, columns: Sequence[Column]) -> list[str]:
+        notes = []
+        for column in columns:
+            survey, name = column.survey, readable_name(column.name)
+            if words := [word for word in survey.words if word in column.nulls and not self.options.null]:
+                notes.append(f"In {name}, {' and '.join(map(repr, words))} is read as NULL; --null sets the words.")
+            if survey.short_years and column.form in forms.MOMENTS:
+                notes.append(f"{name} has years of two digits, which are read as 1969 to 2068.")
+            if column.form == "text" and not column.declared and survey.values:
+                best = max(survey.fits, key=survey.fits.__getitem__)
+                if len(survey.currencies) > 1 and survey.fitting:
+                    notes.append(f"{name} is text, because it mixes currencies.")
+                elif 2 * survey.fits[best] >= survey.values:
+                    kind = "number" if best in forms.MARKS else "boolean" if best == "boolean" else "date or time"
+                    type_ = "DOUBLE" if best in forms.MARKS else "VARCHAR"
+                    where = self._first_misfit(replace(column, form=best, type=type_)) or "A line"
+                    notes.append(f"{name} is text. {where} has a cell there that is no {kind}, or is a code like 007.")
+        return notes
+
+    def _first_misfit(self, column: Column) -> str | None:
+        cell = f"CAST(c{column.index} AS VARCHAR)"
+        found = self.query(f"SELECT {cell} FROM ({self.contents.sql}) WHERE {column.misfit_sql()} LIMIT 1")
+        return self.contents.find(column.index, found[0][0]) if found else None
+
+
+def _with_names(names: Sequence[str]) -> list[str]:
+    def free(number: int) -> str:
+        tries = (f"column{number}{'_' * n}" for n in itertools.count())
+        return next(name for name in tries if name not in map(fold, names))
+
+    return [name or free(number) for number, name in enumerate(names, 1)]
+
+
+def _sql_type(cursor: duckdb.DuckDBPyConnection, typed: str) -> str:
+    with suppress(duckdb.Error):
+        if re.fullmatch(r"[\w ]+(\([\d, ]+\))?(\[\])*", typed):
+            return str(cursor.sqltype(typed))
+    raise DPSQLError(f"{typed!r} is not a type. Try INTEGER, DOUBLE, DECIMAL(9,2), DATE, TIMESTAMP or VARCHAR.")

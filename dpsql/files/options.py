@@ -1,0 +1,15 @@
+"""What a person can say about a file, where the file itself does not."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Options:
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: int | None = None  # the line that holds the names; 0 for none
+    sheet: str | None = None
+    dates: str | None = None  # dmy, mdy or ymd
+    decimal: str | None = None  # point or comma
+    null: list[str] | None = None  # what stands for a missing value, besides an empty cell
+    types: dict[str, str] = field(default_factory=dict)

@@ -1,0 +1,124 @@
+"""Parquet and JSON Lines, which name and type their own columns."""
+
+import json
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import duckdb
+
+from dpsql.errors import DPSQLError
+from dpsql.files.contents import Contents, path_sql, same_columns
+from dpsql.files.decoding import choose_encoding, is_gzipped, open_bytes, read_lines
+from dpsql.files.options import Options
+from dpsql.quoting import fold, quote_name, quote_text
+
+
+def parquet_contents(cursor: duckdb.DuckDBPyConnection, paths: Sequence[Path], scratch: Path) -> Contents:
+    files = [_unzipped(path, scratch / f"{i}.parquet") for i, path in enumerate(paths)]
+    schemas = []
+    for path, file in zip(paths, files, strict=True):
+        try:
+            schemas.append(_describe(cursor, f"read_parquet({path_sql(file)})"))
+        except (duckdb.InvalidInputException, duckdb.IOException):
+            raise DPSQLError(f"{path} is a Parquet file that is cut short or damaged. Copy it again.") from None
+        same_columns(list(schemas[0]), list(schemas[-1]), path, paths[0])
+    source = f"read_parquet({path_sql(*files)}, union_by_name=true)"
+    types = _describe(cursor, source)
+    columns = ", ".join(f"{quote_name(name)} AS c{i}" for i, name in enumerate(types))
+
+    def find(column: int, text: str) -> str:
+        for path, file in zip(paths, files, strict=True):
+            rows = f"read_parquet({path_sql(file)}, file_row_number=true)"
+            sql = f"SELECT min(file_row_number) + 1 FROM {rows} WHERE {quote_name(list(types)[column])}::VARCHAR = ?"
+            if row := cursor.execute(sql, [text]).fetchall()[0][0]:
+                return f"Row {row:,} of {path}"
+        return f"A row of {paths[0]}"
+
+    names = [name.strip() for name in types]
+    return Contents(f"SELECT {columns} FROM {source}", names, "Parquet", find, dict(enumerate(types.values())))
+
+
+def json_contents(
+    cursor: duckdb.DuckDBPyConnection, paths: Sequence[Path], options: Options, scratch: Path, careful: bool
+) -> Contents:
+    """DuckDB would guess at day-first dates and at mixed columns, so it gives every scalar as text."""
+    encodings = [choose_encoding(path, options.encoding, careful) for path in paths]
+    sources = list(zip(paths, encodings, strict=True))
+    files = [
+        _stage(path, encoding, scratch / f"{i}.json") if careful or encoding != "utf-8" else path
+        for i, (path, encoding) in enumerate(sources)
+    ]
+    reader = f"read_json({path_sql(*files)}, records=true, hive_partitioning=false, maximum_object_size={2**28}"
+    every_row = "sample_size=-1, maximum_sample_files=-1, field_appearance_threshold=0, map_inference_threshold=-1"
+    found = _describe(cursor, f"{reader}, {every_row}, dateformat='%Y-%m-%d', timestampformat='%Y-%m-%dT%H:%M:%S')")
+    typed = {i: type_ for i, type_ in enumerate(found.values()) if type_.endswith((")", "]"))}
+    names = [name.strip() for name in found]
+    if clash := [name for name in names if fold(name).removesuffix("_1") in set(map(fold, names)) - {fold(name)}]:
+        _refuse_two_spellings(sources, clash[0].removesuffix("_1"))
+    types = ", ".join(f"{quote_text(name)}: {quote_text(typed.get(i, 'VARCHAR'))}" for i, name in enumerate(found))
+    columns = ", ".join(f"{quote_name(name)} AS c{i}" for i, name in enumerate(found))
+
+    def find(column: int, text: str) -> str:
+        for path, encoding in sources:
+            for where, record in _records(path, encoding):
+                value = record.get(list(found)[column])
+                if text in (value, json.dumps(value)):
+                    return f"{where} of {path}"
+        return f"A line of {paths[0]}"
+
+    return Contents(
+        f"SELECT {columns} FROM {reader}, columns={{{types}}})",
+        names,
+        f"JSON, {', '.join(dict.fromkeys(encodings))}",
+        find,
+        typed,
+        frozenset(i for i, type_ in enumerate(found.values()) if type_ in ("VARCHAR", "UUID")),
+    )
+
+
+def _describe(cursor: duckdb.DuckDBPyConnection, source: str) -> dict[str, str]:
+    return {row[0]: row[1] for row in cursor.execute(f"DESCRIBE FROM {source}").fetchall()}
+
+
+def _unzipped(path: Path, copy: Path) -> Path:
+    if not is_gzipped(path):
+        return path
+    with open_bytes(path) as packed, copy.open("wb") as file:
+        shutil.copyfileobj(packed, file)
+    return copy
+
+
+def _stage(path: Path, encoding: str, copy: Path) -> Path:
+    with copy.open("w", encoding="utf-8") as file:
+        file.writelines(json.dumps(record) + "\n" for _, record in _records(path, encoding))
+    return copy
+
+
+def _refuse_two_spellings(sources: Sequence[tuple[Path, str]], name: str) -> None:
+    """DuckDB would make two half-empty columns of Age and age."""
+    spellings = set()
+    for path, encoding in sources:
+        for where, record in _records(path, encoding):
+            spellings |= {key for key in record if fold(key) == fold(name)}
+            if len(spellings) > 1:
+                raise DPSQLError(f"{where} of {path} spells the name {name} in another letter case. Use one spelling.")
+
+
+def _records(path: Path, encoding: str) -> Iterator[tuple[str, dict[str, object]]]:
+    """The objects of JSON Lines, or of one array."""
+    is_array = next((text.strip()[0] for text in read_lines(path, encoding) if text.strip()), "") == "["
+    texts = ["".join(read_lines(path, encoding))] if is_array else read_lines(path, encoding)
+    for line, text in enumerate(texts, 1):
+        if not text.strip():
+            continue
+        try:
+            value = json.loads(text)
+        except json.JSONDecodeError as error:
+            line, column = (error.lineno, error.colno) if is_array else (line, min(error.pos, len(text.rstrip())) + 1)
+            raise DPSQLError(f"Line {line:,} of {path} is not JSON, from column {column:,} on. Mend it.") from None
+        for number, record in enumerate(value if is_array else [value], 1):
+            where = f"Item {number:,}" if is_array else f"Line {line:,}"
+            if not isinstance(record, dict):
+                raise DPSQLError(f'{where} of {path} is no object. Give one a row, such as {{"age": 34}}.')
+            yield where, record

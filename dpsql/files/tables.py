@@ -1,0 +1,54 @@
+"""Loading into a database that has a ledger: which table is meant, and what may happen to it."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from dpsql.catalog import STORE_SCHEMA, Relation, split_name
+from dpsql.errors import DPSQLError
+from dpsql.files.load import Loaded, Target, load
+from dpsql.files.options import Options
+from dpsql.quoting import fold, quote_name
+from dpsql.releases.library import Library
+
+
+def table_name(path: Path) -> str:
+    """A name that needs no quotes: "Visits 2024.csv.gz" gives Visits_2024."""
+    name = re.sub(r"\W+", "_", Path(re.sub(r"(?i)\.gz$", "", path.name)).stem).strip("_") or "data"
+    return f"t_{name}" if name[0].isdigit() else name
+
+
+def load_table(
+    library: Library, paths: Sequence[Path], typed: str, options: Options, append: bool, replace: bool
+) -> tuple[Relation, Loaded]:
+    if library.store.read_only:
+        raise DPSQLError("The database is open read-only, so nothing can be loaded. Open it for writing.")
+    if (file := library.file) and library.ledger.of(file.table) and any(path.samefile(file.path) for path in paths):
+        raise DPSQLError(f"{file.path.name} is protected, and a copy would not be. Use the table {file.table.name}.")
+    with library.store.cursor() as cursor:
+        catalog, parts = library.catalog(cursor), split_name(typed)
+        existing = next(iter(catalog.resolve([typed]) or catalog.resolve(parts)), None)
+        if (
+            not typed.strip()
+            or STORE_SCHEMA in map(fold, parts[:-1])
+            or (existing and (existing.definition or existing.internal))
+        ):
+            raise DPSQLError(f"{typed!r} cannot be loaded into. Name a table of your own with --table.")
+        if existing and not (append or replace):
+            raise DPSQLError(f"The table {existing.label} exists. Add --append or --replace, or name another table.")
+        if append and not existing:
+            catalog.find(typed)  # raises, with the nearest name
+        schemas = {fold(name) for (name,) in cursor.execute("SELECT schema_name FROM duckdb_schemas()").fetchall()}
+        if not existing and len(parts) > 1 and (len(parts) > 2 or fold(parts[0]) not in schemas):
+            raise DPSQLError(f"There is no schema {'.'.join(parts[:-1])}. Create it, or name a table without a dot.")
+        target = Target(existing.sql, existing.label) if existing else Target(quote_name(*parts), typed)
+        if append:
+            if options.types:
+                raise DPSQLError(f"{target.label} keeps its types when rows are added. Leave --types out.")
+            described = cursor.execute(f"DESCRIBE {target.sql}").fetchall()
+            target = Target(target.sql, target.label, {row[0]: row[1] for row in described})
+        library.ledger.follow(catalog)
+        loaded = load(cursor, paths, target, options)
+        catalog = library.catalog(cursor)
+        library.ledger.tag(catalog)
+        return catalog.find(typed), loaded

@@ -1,0 +1,92 @@
+"""A release as a chart: in the terminal, or through matplotlib."""
+
+import io
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dpsql.errors import DPSQLError
+from dpsql.releases.bars import error_bar, whole_bins
+from dpsql.releases.release import Release
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_STEPS = 256
+
+
+@dataclass(frozen=True)
+class Bar:
+    first: int  # bins
+    end: int
+    count: float
+    low: float
+    high: float
+
+
+def bars(release: Release, part: int, most: int) -> list[Bar]:
+    """Neighbouring bins are joined, a round number at a time, to leave at most `most`."""
+    bins = release.axis.bins
+    run = next(size for power in range(9) for lead in (1, 2, 5) if bins <= most * (size := lead * 10**power))
+    found = []
+    for first in range(0, bins, run):
+        lookups = whole_bins(part, first, end := min(first + run, bins))
+        found.append(Bar(first, end, release.estimate(lookups[0]), *error_bar(release, lookups)))
+    return found
+
+
+def label(release: Release, bar: Bar) -> str:
+    axis = release.axis
+    first = axis.type.text(axis.start(bar.first))
+    if axis.type.half_open:
+        return f"{first.removesuffix('.0').removesuffix(' 00:00:00')} …"
+    last = axis.type.text(axis.end(bar.end - 1) - 1)
+    return first if first == last else f"{first} to {last}"
+
+
+def title(release: Release, part: int) -> str:
+    record = release.record
+    key = f", {record.by_column} = {record.by.type.keys[part]}" if record.by else ""
+    return f"{record.name}{key}: {record.terms}"
+
+
+def picture(release: Release, parts: list[int], format_: str) -> bytes:
+    """A PNG or an SVG, with a panel for each part."""
+    try:
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise DPSQLError("A picture needs matplotlib: pip install '.[plots]' in dpsql's folder.") from None
+    with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
+        across = math.ceil(len(parts) / 4)
+        down = math.ceil(len(parts) / across)
+        figure = Figure(figsize=(8 * across, 1.5 + 2.5 * down), layout="constrained")
+        for place, part in enumerate(parts, 1):
+            _draw(figure.add_subplot(down, across, place), release, part)
+        figure.savefig(data := io.BytesIO(), format=format_, dpi=120)
+    return data.getvalue()
+
+
+def _draw(axes: "Axes", release: Release, part: int) -> None:
+    axis, steps = release.axis, bars(release, part, _MOST_STEPS)
+    counts, lows, highs = np.array([(bar.count, bar.low, bar.high) for bar in steps]).T
+    band = f"95% ({release.record.covers})"
+    if axis.type.kind == "category":
+        names = [label(release, bar) for bar in steps]
+        axes.bar(names, counts, yerr=[counts - lows, highs - counts], capsize=3, label=f"estimate, {band}")
+        axes.tick_params(axis="x", labelrotation=90 * (sum(map(len, names)) > 70))
+    else:
+        ticks = [*(axis.start(bar.first) for bar in steps), axis.last + (not axis.type.half_open)]
+        edges: Any = [axis.type.float_value(t) if axis.type.kind == "float" else t / axis.type.scale for t in ticks]
+        if axis.type.temporal:
+            microseconds = np.array(edges) * (86400e6 if axis.type.kind == "date" else 1e6)
+            edges = microseconds.astype("datetime64[us]").clip(max=np.datetime64("9999-12-31"))
+            axes.tick_params(axis="x", labelrotation=30)
+        axes.fill_between(edges, [*lows, lows[-1]], [*highs, highs[-1]], step="post", alpha=0.3, lw=0, label=band)
+        axes.step(edges, [*counts, counts[-1]], where="post", lw=1, label="estimate")
+    run = steps[0].end
+    axes.set(title=title(release, part), xlabel=release.record.column)
+    axes.set_ylabel("rows in each bin" if run == 1 else f"rows in each {run:,} bins")
+    axes.legend(frameon=False)

@@ -1,0 +1,83 @@
+"""A result as a table for reading: rounded, and cut to fit."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from itertools import islice
+from typing import Any, TextIO
+
+from dpsql.shell.terminal import columns_of, cut, one_line, width
+
+_SHOWN, _NARROWEST = 40, 16
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, Decimal):
+        text = format(value, "f")
+        return text.rstrip("0").rstrip(".") if "." in text else text
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) -> None:
+    import tabulate  # only this format pays for the import
+
+    rows = iter(rows)
+    head = list(islice(rows, _SHOWN // 2))
+    tail = deque(enumerate(rows, len(head) + 1), _SHOWN // 2)
+    total, shown = tail[-1][0] if tail else len(head), [*head, *(row for _, row in tail)]
+    values = [[row[i] for row in shown] for i in range(len(names))]
+    numeric = [any(type(value) in (int, float, Decimal) for value in column) for column in values]
+    columns = [[one_line(name), *_readable(column)] for name, column in zip(names, values, strict=True)]
+    for column in columns if total > _SHOWN else ():
+        column.insert(1 + len(head), "…")
+    kept = _fit(columns, numeric, columns_of(out))
+    header, *cells = zip(*(column for column, _ in kept), strict=True)
+    align = ["right" if is_number else "left" for _, is_number in kept] if cells else None
+    tabulate.MIN_PADDING = 0
+    print(tabulate.tabulate(cells, header, "rounded_outline", disable_numparse=True, colalign=align), file=out)
+    hidden = len(names) - sum(any(column is own for own in columns) for column, _ in kept)
+    if total > _SHOWN:
+        print(f"{total:,} rows; {total - _SHOWN:,} are not shown. CSV and JSON have them all.", file=out)
+    if hidden:
+        print(f"{len(names)} columns; {hidden} do not fit. .mode line shows them.", file=out)
+
+
+def _readable(values: Sequence[Any]) -> list[str]:
+    """A column of floats has two decimals, unless all are short as they stand, as the edges of bins are."""
+    floats = [value for value in values if isinstance(value, float) and math.isfinite(value)]
+    digits = next((d for d in range(7) if all(round(value, d) == value for value in floats)), None)
+    small = digits is None and all(abs(value) < 1 for value in floats)
+
+    def readable(value: object) -> str:
+        if not isinstance(value, float):
+            return "NULL" if value is None else one_line(as_text(value))
+        return f"{value:.3g}" if small or abs(value) >= 1e15 else f"{value:z.{2 if digits is None else digits}f}"
+
+    return [readable(value) for value in values]
+
+
+def _fit(columns: list[list[str]], numeric: list[bool], room: int | None) -> list[tuple[list[str], bool]]:
+    """Long text is cut first, then columns in the middle are left out. A number is never cut."""
+    if room is None:
+        return list(zip(columns, numeric, strict=True))
+    full = [max(map(width, column)) for column in columns]
+    least = [
+        max([min(size, _NARROWEST), *map(width, column[1:] if is_number else ())])
+        for column, size, is_number in zip(columns, full, numeric, strict=True)
+    ]
+    kept, gap = list(range(len(columns))), 0
+
+    def spare(sizes: Sequence[int]) -> int:
+        return room - 1 - 4 * bool(gap) - sum(sizes[i] + 3 for i in kept)
+
+    while spare(least) < 0 and len(kept) > 1:
+        del kept[gap := (len(kept) + 1) // 2]
+    sizes = least
+    for limit in range(_NARROWEST, room):
+        wider = [max(low, min(size, limit)) for low, size in zip(least, full, strict=True)]
+        sizes = wider if spare(wider) >= 0 else sizes
+    for i in kept:
+        columns[i][:] = [cut(text, sizes[i]) for text in columns[i]]
+    fitted = [(columns[i], numeric[i]) for i in kept]
+    return [*fitted[:gap], (["…"] * len(columns[0]), False), *fitted[gap:]] if gap else fitted

@@ -1,0 +1,71 @@
+"""`dpsql plot` and `.plot`."""
+
+import argparse
+from pathlib import Path
+
+from dpsql.connection import open_session
+from dpsql.errors import DPSQLError
+from dpsql.releases.chart import bars, label, picture, title
+from dpsql.releases.library import Library
+from dpsql.releases.release import Release
+from dpsql.shell.arguments import Parser
+from dpsql.shell.session import Shell
+from dpsql.shell.terminal import columns_of, cut, harmless, one_line, width
+
+_LINES, _MOST_PARTS = 25, 12
+_EIGHTHS = " ▏▎▍▌▋▊▉"
+
+
+def parser() -> Parser:
+    parser = Parser("dpsql plot", "Draw a release, with its error band.")
+    parser.add_argument("database", metavar="DB")
+    parser.add_argument("release", nargs="?", metavar="RELEASE", help="default: the newest")
+    parser.add_argument("out", metavar="OUT", type=Path, help="a .png or .svg file")
+    parser.add_argument("--key", help="only this key's part")
+    parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+    parser.set_defaults(run=_plot)
+    return parser
+
+
+def _plot(options: argparse.Namespace) -> bool:
+    out: Path = options.out
+    if out.suffix.lower() not in (".png", ".svg"):
+        raise DPSQLError(f"{out} must end in .png or .svg, such as: dpsql plot DB RELEASE ages.png")
+    with open_session(options.database, True, None) as opened:
+        release, parts = _choose(opened.library, options.release, options.key)
+        data = picture(release, parts, out.suffix.lower()[1:])
+    try:
+        with out.open("wb" if options.overwrite else "xb") as file:
+            file.write(data)
+    except FileExistsError:
+        raise DPSQLError(f"{out} exists. Add --overwrite, or name a new file.") from None
+    except OSError as error:
+        raise DPSQLError(f"{out} cannot be written: {error.strerror}. Check the folder and the disk.") from None
+    print(harmless(f"{out} shows {release.record.name}."))
+    return True
+
+
+def dot_plot(shell: Shell, name: str | None = None, key: str | None = None) -> None:
+    release, parts = _choose(shell.opened.library, name, key)
+    most = 200 if release.axis.type.kind == "category" else _LINES if len(parts) == 1 else _LINES // 2
+    charts = [bars(release, part, most) for part in parts]
+    room, every = columns_of(shell.out) or 80, [bar for chart in charts for bar in chart]
+    labels = [cut(one_line(label(release, bar)), room // 3) for bar in charts[0]]
+    figures = {bar: (f"{bar.count:z,.0f}", f"±{(bar.high - bar.low) / 2:,.0f}") for bar in every}
+    left, counts, reaches = (max(map(width, texts)) for texts in (labels, *zip(*figures.values(), strict=True)))
+    length, top = max(room - left - counts - reaches - 5, 4), max(1, *(bar.count for bar in every))
+    for part, chart in zip(parts, charts, strict=True):
+        shell.say("\n" * (part != parts[0]) + f"{one_line(title(release, part))} · ± is 95% ({release.record.covers})")
+        for text, bar in zip(labels, chart, strict=True):
+            full, rest = divmod(round(8 * length * max(bar.count, 0) / top), 8)
+            drawn, (count, reach) = ("█" * full + _EIGHTHS[rest]).rstrip(), figures[bar]
+            shell.say(f"{' ' * (left - width(text))}{text} │{drawn:<{length}} {count:>{counts}} {reach:<{reaches}}")
+
+
+def _choose(library: Library, name: str | None, key: str | None) -> tuple[Release, list[int]]:
+    live = [record for record in library.releases.all().values() if not record.retired]
+    if name is None and not live:
+        raise DPSQLError("There is no release to draw. Publish one with dp_histogram.")
+    record = live[-1] if name is None else library.releases.named(name)
+    every_key = key is None and record.by is not None and record.by.bins <= _MOST_PARTS
+    return library.open(record), list(range(record.by.bins)) if every_key and record.by else [record.part(key)]
