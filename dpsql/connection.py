@@ -4,15 +4,14 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 from sqlglot import exp
 
 from dpsql.axes.values import Position
 from dpsql.errors import DPSQLError, did_you_mean
-from dpsql.files.direct import attach_ledger, drop_unused_ledger, is_data_file, ledger_path, load_file
-from dpsql.files.load import Loaded
+from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
 from dpsql.functions.macros import install_function, install_macros
 from dpsql.quoting import fold, quote_name
@@ -23,6 +22,9 @@ from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.tokens import Parameters, Statement
 from dpsql.runner import Answer, Runner
 from dpsql.store.releases import Record
+
+if TYPE_CHECKING:
+    from dpsql.files.load import Loaded
 
 Row = tuple[Any, ...]
 _LONGEST, _DEEPEST = 10**6, 200
@@ -44,7 +46,7 @@ class Opened:
     con: "Connection"
     library: Library
     runner: Runner
-    loaded: Loaded | None
+    loaded: "Loaded | None"
 
     def __enter__(self) -> Self:
         return self
@@ -56,15 +58,17 @@ class Opened:
 def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
     """Without `options`, a data file's rows are not read."""
     is_data, library, loaded = is_data_file(path), None, None
+    if is_data:
+        from dpsql.files import direct
     with _opening(path):
         raw = duckdb.connect() if is_data else duckdb.connect(path, read_only=read_only)
     try:
         with suppress(duckdb.InvalidInputException):  # the caller may have locked the settings
             raw.execute("SET GLOBAL autoinstall_known_extensions = false")
         with _opening(ledger_path(path) if is_data else path):
-            library = attach_ledger(raw, path, read_only) if is_data else Library(raw)
+            library = direct.attach_ledger(raw, path, read_only) if is_data else Library(raw)
         if library.file and options:
-            loaded = load_file(library, library.file, options)
+            loaded = direct.load_file(library, library.file, options)
         elif (
             not is_data and library.store.path is None and os.path.isfile(path)
         ):  # DuckDB shows a CSV file as a view, in memory
@@ -73,7 +77,7 @@ def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
         return Opened(con, library, con._runner, loaded)
     except BaseException:
         if library:
-            drop_unused_ledger(library)
+            library.drop_if_unused()
         raw.close()
         raise
 
@@ -162,7 +166,7 @@ class Connection:
 
     def close(self) -> None:
         if self._first:
-            drop_unused_ledger(self._library)
+            self._library.drop_if_unused()
         self.raw.close()
 
     def release(

@@ -1,16 +1,16 @@
-"""One statement's way to DuckDB: dp_ calls are run, protected tables give way to releases, and the guard checks."""
+"""One statement's way to DuckDB: dp_ calls are run, protected tables give way to releases, and the guard checks.
+
+What a plain count does not need is imported where it is used, so that the first answer comes sooner.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 
 from dpsql.catalog import STORE_SCHEMA, Catalog
 from dpsql.errors import notify
-from dpsql.functions.calls import find_calls
-from dpsql.functions.expand import Expander
-from dpsql.functions.request import Session
 from dpsql.releases.library import Library
 from dpsql.releases.release import Lookup, as_count
 from dpsql.rewrite.context import Context
@@ -18,12 +18,14 @@ from dpsql.rewrite.count import PlainCount, plan_count
 from dpsql.rewrite.files import with_table_for_path
 from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.macros import FunctionList
-from dpsql.rewrite.query import rewrite_query
 from dpsql.rewrite.shapes import lift_literals
 from dpsql.rewrite.tokens import Parameters, Statement
 from dpsql.store.ledger import plain
 from dpsql.store.releases import Record, bins_query, register_arrays
 from dpsql.store.store import Store
+
+if TYPE_CHECKING:
+    from dpsql.functions.calls import Call
 
 _MOST_PLANS = 1024
 _MOST_SHOWN = 50  # ranges that EXPLAIN spells out as lookups
@@ -103,8 +105,11 @@ class Runner:
 
     def _expand(self, statement: Statement) -> tuple[Statement, Guard]:
         guard = self._guard()
-        if not (calls := find_calls(statement)):
+        if not (calls := calls_in(statement)):
             return statement, guard
+        from dpsql.functions.expand import Expander
+        from dpsql.functions.request import Session
+
         zone = self.connection.execute("SELECT current_setting('TimeZone')").fetchall()[0][0]
         expander = Expander(Session(self.library, guard.catalog, zone), guard, self._read_by_call, self._rehearse)
         if _is_kept(statement):  # the macros will make the calls, when it is used
@@ -132,6 +137,8 @@ class Runner:
             if plan and lookups and sum(len(lookup.spans) for lookup in lookups) <= _MOST_SHOWN:
                 sql = plan.sql(lookups, self._bins_table(plan.release.record))
             else:
+                from dpsql.rewrite.query import rewrite_query
+
                 sql = rewrite_query(context, query, tables)
             statement = statement.spliced([(first, end, sql)])
         context.guard.check(statement)
@@ -139,7 +146,7 @@ class Runner:
 
     def _plain_count(self, context: Context, typed: Statement) -> Answer | None:
         words = [token.text.lower() for token in typed.tokens]
-        if "count" not in words or words.count("from") - words.count("distinct") > 1 or find_calls(typed):
+        if "count" not in words or words.count("from") - words.count("distinct") > 1 or calls_in(typed):
             return None
         tables = context.guard.direct_reads(typed)
         shape, parameters = (typed.sql, typed.parameters) if typed.parameters else lift_literals(typed.sql)
@@ -181,6 +188,14 @@ class Runner:
             notify(notice)
         self.answered = Answered([plan.release.record], lookups)
         return Answer({plan.name: "BIGINT"}, [(as_count(sum(map(plan.release.estimate, lookups))),)])
+
+
+def calls_in(statement: Statement) -> "list[Call]":
+    if "dp_" not in statement.sql.lower():
+        return []
+    from dpsql.functions.calls import find_calls
+
+    return find_calls(statement)
 
 
 def _is_kept(statement: Statement) -> bool:

@@ -48,14 +48,18 @@ def choose_encoding(path: Path, given: str | None, whole: bool) -> str:
     """Unless `whole`, only the start of the file is checked."""
     with open_bytes(path) as file:
         head = file.read(4096)
+    if not head.strip():
+        raise DPSQLError(f"{path} is empty. Give a file with a row of names, and rows under it.")
     known = _named(given) if given else next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if known is None and b"\0" in head:
         known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         if head.count(0) < len(head) / 4 or b"\0\0\0" in head:
-            raise DPSQLError(f"{path} is not text. Give CSV, TSV, Parquet, JSON Lines or a workbook.")
+            raise DPSQLError(
+                f"{path} holds NUL bytes, so it is not text. Give CSV, TSV, Parquet, JSON Lines or a workbook."
+            )
     encoding = known or "utf-8"
-    line, plain = _first_bad_line(path, encoding, whole)
-    if line and plain and not known:  # real UTF-8 before the bad byte would mean a damaged file, not a code page
+    line, strays = _first_bad_line(path, encoding, whole)
+    if line and not (known or strays):  # strays mean a damaged file, not a code page
         encoding = "cp1252"
         line, _ = _first_bad_line(path, encoding, whole)
     if line:
@@ -72,18 +76,23 @@ def _named(given: str) -> str:
 
 
 def _first_bad_line(path: Path, encoding: str, whole: bool) -> tuple[int | None, bool]:
-    """And whether all the text before it is ASCII."""
-    decoder, line, plain = codecs.getincrementaldecoder(encoding)(), 1, True
+    """And whether the bad bytes are strays, among more that are good and beyond ASCII."""
+    decoder, line, good = codecs.getincrementaldecoder(encoding)(), 1, 0
     with open_bytes(path) as file:
         while True:
             chunk = file.read(_CHUNK)
             try:
                 text = decoder.decode(chunk, final=not chunk)
             except UnicodeDecodeError as error:
-                text = error.object[: error.start].decode(encoding, "ignore")
-                return line + text.count("\n"), plain and text.isascii()
+                line += error.object[: error.start].decode(encoding, "ignore").count("\n")
+                text = error.object.decode(encoding, "replace")
+                return line, good + _beyond_ascii(text) >= 2 * text.count("\ufffd")
             except UnicodeError:  # UTF-16 with no mark
-                return line, plain
-            line, plain = line + text.count("\n"), plain and text.isascii()
+                return line, False
+            line, good = line + text.count("\n"), good + _beyond_ascii(text)
             if not chunk or (len(chunk) == _CHUNK and not whole):
-                return None, plain
+                return None, False
+
+
+def _beyond_ascii(text: str) -> int:
+    return len(text) - len(text.encode("ascii", "ignore"))

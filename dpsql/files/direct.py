@@ -2,8 +2,6 @@
 
 import json
 import os
-import re
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -12,21 +10,10 @@ import duckdb
 from dpsql.catalog import FILE_MARK, SIDE_LEDGER
 from dpsql.errors import DPSQLError
 from dpsql.files.load import Loaded, Target, load
+from dpsql.files.names import ledger_path, table_name
 from dpsql.files.options import Options
-from dpsql.files.tables import table_name
 from dpsql.quoting import quote_text
 from dpsql.releases.library import DataFile, Library
-
-_SUFFIX = re.compile(r"(?i)\.(csv|tsv|tab|psv|txt|parquet|json|jsonl|ndjson|xlsx|xlsm|xlsb|xls|ods)(\.gz)?$")
-
-
-def is_data_file(path: str) -> bool:
-    return bool(_SUFFIX.search(path))
-
-
-def ledger_path(path: str | Path) -> str:
-    """A link and its file share one."""
-    return f"{os.path.realpath(path)}.dpsql"
 
 
 def attach_ledger(connection: duckdb.DuckDBPyConnection, path: str, read_only: bool) -> Library:
@@ -57,12 +44,3 @@ def load_file(library: Library, file: DataFile, given: Options) -> Loaded:
     if stated and not store.read_only:
         store.rows(f"CREATE OR REPLACE TABLE {SIDE_LEDGER}.main.dp_file AS SELECT ? AS options", json.dumps(options))
     return loaded
-
-
-def drop_unused_ledger(library: Library) -> None:
-    """A file that was only looked at is left with nothing beside it. The ledger goes while it is still locked."""
-    store = library.store
-    with suppress(OSError, duckdb.Error):
-        if library.file and store.path and not store.read_only and not store.exists():
-            store.rows(f"CHECKPOINT {SIDE_LEDGER}")
-            os.unlink(store.path)

@@ -68,7 +68,7 @@ def _number(text: str, mark: str, currency: str, declared: bool) -> str:
     bare = f"replace({text}, '−', '-')"
     if currency:
         bare = f"regexp_replace({bare}, {quote_text(f'[{_SPACE}]?({currency})[{_SPACE}]?')}, '')"
-    bare = rf"regexp_replace({bare}, '^\((.*)\)$', '-\1')"
+    bare = rf"regexp_replace({bare}, '^\((.*)\)$|^(.+)-$', '-\1\2')"  # as accountants write a minus
     plain = f"replace(regexp_replace({bare}, {quote_text(groups)}, '', 'g'), ',', '.')"
     code = "false" if declared else f"{matches(text, '[+-]?[0-9]{19,}')} AND TRY_CAST({text} AS BIGINT) IS NULL"
     return f"""CASE WHEN {matches(text, "-?[1-9][0-9]{0,17}")} THEN {text}

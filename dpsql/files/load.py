@@ -146,6 +146,10 @@ class _Loader:
             survey, name = column.survey, readable_name(column.name)
             if words := [word for word in survey.words if word in column.nulls and not self.options.null]:
                 notes.append(f"In {name}, {' and '.join(map(repr, words))} is read as NULL; --null sets the words.")
+            if survey.total:
+                notes.append(
+                    f"One cell of {name} reads as a total. Its row is loaded too; if it sums the rest, take it out."
+                )
             if survey.short_years and column.form in forms.MOMENTS:
                 notes.append(f"{name} has years of two digits, which are read as 1969 to 2068.")
             if column.form == "text" and not column.declared and survey.values:

@@ -70,15 +70,21 @@ def workbook_sheet(path: Path, options: Options) -> Sheet:
     if name is None and options.sheet is not None:
         hint = did_you_mean(options.sheet, sheets) or f" It has: {', '.join(sheets)}."
         raise DPSQLError(f"{path} has no sheet {options.sheet!r} with cells in it.{hint}")
-    if name is None and len(sheets) > 1:
+    tables = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1] or list(sheets)
+    if name is None and len(tables) > 1:
         raise DPSQLError(f"{path} has several sheets: {', '.join(sheets)}. Choose one with --sheet.")
-    name = name or next(iter(sheets))
+    name = name or tables[0]
 
     def read() -> Iterator[Row]:
         return ((line, [*map(_text, row)]) for line, row in enumerate(sheets[name].iter_rows(), 1))
 
     head = list(itertools.islice(read(), HEAD + (options.header or 0)))
-    return Sheet(path, find_header(head, options.header, path), read, f"sheet {name}")
+    return Sheet(
+        path,
+        find_header(head, options.header, path),
+        read,
+        f"sheet {name}" + f", one of {len(sheets)}" * (len(sheets) > 1),
+    )
 
 
 def _text(cell: object) -> str:

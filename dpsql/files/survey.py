@@ -10,6 +10,8 @@ from dpsql.quoting import quote_text
 
 Query = Callable[[str], list[tuple[Any, ...]]]
 _MISSING_TEXT = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "\\N")
+_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")  # of a spreadsheet's formulas
+_TOTALS = "(?i)(grand |sub)?totals?:?|sum:?|summe|gesamt"
 _MISSING = (*_MISSING_TEXT, "na", "n.a.", "NaN", "nan", "None", "none", "Null", "<NA>", "NaT", "-", "–", "—", "?", ".")
 
 
@@ -27,6 +29,7 @@ class Survey:
     clocks: bool = False
     short_years: bool = False
     codes: bool = False  # such as US, beside which NA is Namibia
+    total: bool = False  # one cell alone says Total
 
     @property
     def fitting(self) -> list[str]:
@@ -35,7 +38,7 @@ class Survey:
 
 def missing_words(options: Options, text: bool) -> Sequence[str]:
     """Among numbers a dash can only mean that there is none; among text it may be an answer."""
-    return options.null if options.null is not None else _MISSING_TEXT if text else _MISSING
+    return options.null if options.null is not None else _MISSING_TEXT if text else _MISSING + _ERRORS
 
 
 def among(text: str, words: Sequence[str]) -> str:
@@ -76,7 +79,8 @@ def take_survey(
             coalesce(list(DISTINCT sign) FILTER (sign <> ''), []),
             bool_or(contains(v, ',')), bool_or(contains(v, '.') AND NOT missing), bool_or(contains(v, ':')),
             bool_or({forms.matches("day", forms.SHORT_YEAR)}),
-            bool_or(strlen(v) = 2 AND NOT missing AND {forms.matches("v", "[A-Z]{2}")})
+            bool_or(strlen(v) = 2 AND NOT missing AND {forms.matches("v", "[A-Z]{2}")}),
+            count_if({forms.matches("v", _TOTALS)}) = 1
         FROM seen GROUP BY i""")
     return {i: Survey() for i in tried} | {row[0]: Survey(*row[1:]) for row in found}
 

@@ -1,6 +1,5 @@
 """Loading into a database that has a ledger: which table is meant, and what may happen to it."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,12 +9,6 @@ from dpsql.files.load import Loaded, Target, load
 from dpsql.files.options import Options
 from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
-
-
-def table_name(path: Path) -> str:
-    """A name that needs no quotes: "Visits 2024.csv.gz" gives Visits_2024."""
-    name = re.sub(r"\W+", "_", Path(re.sub(r"(?i)\.gz$", "", path.name)).stem).strip("_") or "data"
-    return f"t_{name}" if name[0].isdigit() else name
 
 
 def load_table(

@@ -41,7 +41,7 @@ def find_calls(statement: Statement) -> list[Call]:
     """The outermost calls, in order."""
     tokens = statement.tokens
     calls: list[Call] = []
-    for i in range(1, len(tokens) - 1) if "dp_" in statement.sql.lower() else ():
+    for i in range(1, len(tokens) - 1):
         named = tokens[i + 1].text == "(" and tokens[i].kind != "string_const" and tokens[i].word in FUNCTIONS
         if named and tokens[i - 1].is_(*_BEFORE_A_TABLE) and not (calls and i < calls[-1].end):
             end = statement.closing(i + 1) + 1

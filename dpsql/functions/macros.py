@@ -8,8 +8,6 @@ import duckdb
 
 from dpsql.catalog import Catalog, Relation
 from dpsql.errors import DPSQLError
-from dpsql.functions.actions import FUNCTIONS, Bins
-from dpsql.functions.request import Session
 from dpsql.macro_files import macro_sql
 from dpsql.releases.library import Library
 
@@ -41,6 +39,9 @@ def install_macros(connection: duckdb.DuckDBPyConnection, library: Library, func
 
 
 def _answer(library: Library, message: str) -> str:
+    from dpsql.functions.actions import FUNCTIONS, Bins  # connecting does not pay for the methods
+    from dpsql.functions.request import Session
+
     call = json.loads(message)
     arguments = {name: value for name, value in (call["arguments"] or {}).items() if value is not None}
     with library.store.cursor() as cursor:  # the caller's connection is busy with the query that called us

@@ -1,8 +1,10 @@
 """One database's ledger and releases, shared by all the cursors of a connection."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
 from dpsql.catalog import FILE_MARK, SIDE_LEDGER, Catalog, Relation
@@ -50,3 +52,11 @@ class Library:
         if record.number not in self._open:
             self._open[record.number] = Release(record, self.releases)
         return self._open[record.number]
+
+    def drop_if_unused(self) -> None:
+        """A data file that was only looked at is left with nothing beside it. The ledger goes while it is locked."""
+        store = self.store
+        with suppress(OSError, duckdb.Error):
+            if self.file and store.path and not store.read_only and not store.exists():
+                store.rows(f"CHECKPOINT {SIDE_LEDGER}")
+                Path(store.path).unlink()

@@ -13,12 +13,11 @@ import duckdb
 
 from dpsql.connection import open_session
 from dpsql.errors import DPSQLError
-from dpsql.files.direct import is_data_file
+from dpsql.files.names import is_data_file
 from dpsql.files.options import Options
 from dpsql.shell.arguments import Parser, UsageError
-from dpsql.shell.demo import run_demo
 from dpsql.shell.dots import Quit, run_script
-from dpsql.shell.load import add_reading_options, give_notes, reading_options
+from dpsql.shell.reading import add_reading_options, reading_options
 from dpsql.shell.session import Shell
 from dpsql.shell.terminal import remark, report
 from dpsql.textfile import decode, read_text
@@ -91,8 +90,11 @@ def _run(options: argparse.Namespace) -> bool:
         if file and loaded and not opened.library.ledger.of(file.table):  # what was found in the rows is not public
             columns = ", ".join(f"{name} {type_}" for name, type_ in loaded.columns.items())
             remark(f"{options.file} ({loaded.form}) is the table {file.table.name}: {columns}")
-            give_notes(loaded)
+            for note in loaded.notes:
+                report("Notice", note)
         if demo:
+            from dpsql.shell.demo import run_demo
+
             run_demo(shell)
         if not scripts and sys.stdin.isatty():
             from dpsql.shell.prompt import prompt  # only a person pays for the import

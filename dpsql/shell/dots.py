@@ -13,7 +13,6 @@ import duckdb
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.quoting import fold, readable_name
-from dpsql.shell import load, plot
 from dpsql.shell.footers import standing
 from dpsql.shell.output import MODES
 from dpsql.shell.scripts import pieces
@@ -168,6 +167,18 @@ def _timer(shell: Shell, state: str) -> None:
     shell.timer = state.lower() == "on"
 
 
+def _import(shell: Shell, *arguments: str) -> None:
+    from dpsql.shell.load import dot_import
+
+    dot_import(shell, *arguments)
+
+
+def _plot(shell: Shell, *arguments: str) -> None:
+    from dpsql.shell.plot import dot_plot
+
+    dot_plot(shell, *arguments)
+
+
 def _quit(shell: Shell) -> None:
     raise Quit
 
@@ -210,11 +221,11 @@ COMMANDS = {
     ".budget": Command("", "What each table has spent, and has left", _budget),
     ".explain": Command("QUERY", "The rewritten query, and the release that it uses", _explain, range(1, 2)),
     ".help": Command("", "This list", _help),
-    ".import": Command("FILE [TABLE] …", "Load a file; .import --help has the options", load.dot_import, range(1, 99)),
+    ".import": Command("FILE [TABLE] …", "Load a file; .import --help has the options", _import, range(1, 99)),
     ".methods": Command("", "The methods, and what each is good for", _methods),
     ".mode": Command(f"[{'|'.join(MODES)}]", "How results are shown", _mode, range(2)),
     ".output": Command("[FILE]", "Send results to a file, or back to the screen", _output, range(2)),
-    ".plot": Command("[RELEASE [KEY]]", "A release as a chart; the newest, if none is named", plot.dot_plot, range(3)),
+    ".plot": Command("[RELEASE [KEY]]", "A release as a chart; the newest, if none is named", _plot, range(3)),
     ".quit": Command("", "Leave", _quit),
     ".read": Command("FILE", "Run a script", _read, range(1, 2)),
     ".releases": Command("", "What is published", _releases),

@@ -2,17 +2,16 @@
 
 import argparse
 import os
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 
 from dpsql.connection import open_session
 from dpsql.errors import DPSQLError
-from dpsql.files.direct import is_data_file, ledger_path
-from dpsql.files.load import Loaded, find_files
-from dpsql.files.options import Options
-from dpsql.files.tables import load_table, table_name
+from dpsql.files.load import find_files
+from dpsql.files.names import is_data_file, ledger_path, table_name
+from dpsql.files.tables import load_table
 from dpsql.shell.arguments import Parser
+from dpsql.shell.reading import add_reading_options, reading_options
 from dpsql.shell.session import Shell
 from dpsql.shell.terminal import one_line, report
 
@@ -49,47 +48,6 @@ def _add_table_options(parser: Parser) -> None:
     add_reading_options(parser)
 
 
-def add_reading_options(parser: Parser) -> None:
-    add = parser.add_argument_group("reading a data file").add_argument
-    add("--types", action="append", metavar="NAME=TYPE,…", help="such as age=INTEGER,zip=VARCHAR")
-    add("--dates", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year in 01/02/2024")
-    add("--decimal", type=_mark, metavar="{point,comma}", help="what marks decimals in 1,234 or 1.234")
-    add("--encoding", metavar="NAME", help="default: a byte-order mark, then utf-8, then cp1252")
-    add("--delimiter", type=_delimiter, metavar="SIGN", help="default: a comma, semicolon, tab or pipe")
-    add("--header", type=_line, metavar="LINE", help="the line that holds the column names; 0 for none")
-    add("--null", action="append", metavar="WORD", help="read this as NULL, in place of NA and its like; repeatable")
-    add("--sheet", metavar="NAME", help="of a workbook")
-
-
-def reading_options(options: argparse.Namespace) -> Options:
-    types = {}
-    for item in (item for text in options.types or () for item in re.split(r",(?![\d\s]*\))", text) if item.strip()):
-        if not (pair := re.fullmatch(r"\s*(.*\S)\s*[=:]\s*(.*\S)\s*", item) or re.fullmatch(r"\s*(\S+) +(.+)", item)):
-            raise DPSQLError(f"--types cannot read {item!r}. Give pairs, such as --types age=INTEGER,zip=VARCHAR.")
-        types[pair[1].strip('"')] = pair[2]
-    names = ("encoding", "delimiter", "header", "sheet", "dates", "decimal", "null")
-    return Options(**{name: getattr(options, name) for name in names}, types=types)
-
-
-def _mark(typed: str) -> str:
-    if (mark := {".": "point", ",": "comma"}.get(typed, typed)) not in ("point", "comma"):
-        raise argparse.ArgumentTypeError("give point or comma")
-    return mark
-
-
-def _delimiter(typed: str) -> str:
-    sign = "\t" if typed in ("tab", "\\t") else typed
-    if len(sign) != 1 or sign in '"\r\n' or not sign.isascii():
-        raise argparse.ArgumentTypeError("give one ASCII character, or tab")
-    return sign
-
-
-def _line(typed: str) -> int:
-    if not re.fullmatch("[0-9]{1,6}", typed):
-        raise argparse.ArgumentTypeError("give the number of a line, or 0")
-    return int(typed)
-
-
 def _load(options: argparse.Namespace) -> bool:
     if is_data_file(options.database):
         raise DPSQLError(f"{options.database} is a data file. The database comes first: dpsql load clinic.duckdb FILE")
@@ -120,14 +78,10 @@ def _into(shell: Shell, patterns: Sequence[str], name: str | None, options: argp
     shell.say(f"{'Added' if options.append else 'Loaded'} {rows} of {source} ({loaded.form}) into {table.label}:")
     for column, type_ in loaded.columns.items():
         shell.say(f"  {one_line(column):<{widest}}  {type_}")
-    give_notes(loaded)
+    for note in loaded.notes:
+        report("Notice", note)
     if library.answering(table):
         report("Notice", f"The releases of {table.label} stay as they were. A new name publishes today's rows.")
     for path in paths:
         if os.path.exists(ledger_path(path)):
             report("Notice", f"{path} has a ledger beside it. What was spent there is not counted for {table.label}.")
-
-
-def give_notes(loaded: Loaded) -> None:
-    for note in loaded.notes:
-        report("Notice", note)

@@ -10,8 +10,8 @@ from typing import TextIO
 
 from dpsql.connection import Opened, Row
 from dpsql.errors import DPSQLWarning
-from dpsql.functions.calls import find_calls
 from dpsql.rewrite.tokens import Statement
+from dpsql.runner import calls_in
 from dpsql.shell.footers import answer_lines, spending, spending_lines
 from dpsql.shell.output import MODES, Rows
 from dpsql.shell.terminal import harmless, remark, report
@@ -53,7 +53,7 @@ class Shell:
                 self.show(names, self._rows())
             if not statement.starts("explain", "describe"):
                 lines = list(answer_lines(library, self.opened.runner.answered))
-            if lines and any(call.name.startswith("dp_histogram") for call in find_calls(statement)):
+            if lines and any(call.name.startswith("dp_histogram") for call in calls_in(statement)):
                 lines = [f"Nothing was spent: this is the release that the same call made before.\n{lines[0]}"]
         finally:  # a statement that failed may still have been charged
             for line in list(spending_lines(library, before)) or lines:

@@ -1,0 +1,49 @@
+"""The options that say how to read a data file."""
+
+import argparse
+import re
+
+from dpsql.errors import DPSQLError
+from dpsql.files.options import Options
+from dpsql.shell.arguments import Parser
+
+
+def add_reading_options(parser: Parser) -> None:
+    add = parser.add_argument_group("reading a data file").add_argument
+    add("--types", action="append", metavar="NAME=TYPE,…", help="such as age=INTEGER,zip=VARCHAR")
+    add("--dates", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year in 01/02/2024")
+    add("--decimal", type=_mark, metavar="{point,comma}", help="what marks decimals in 1,234 or 1.234")
+    add("--encoding", metavar="NAME", help="default: a byte-order mark, then utf-8, then cp1252")
+    add("--delimiter", type=_delimiter, metavar="SIGN", help="default: a comma, semicolon, tab or pipe")
+    add("--header", type=_line, metavar="LINE", help="the line that holds the column names; 0 for none")
+    add("--null", action="append", metavar="WORD", help="read this as NULL, in place of NA and its like; repeatable")
+    add("--sheet", metavar="NAME", help="of a workbook")
+
+
+def reading_options(options: argparse.Namespace) -> Options:
+    types = {}
+    for item in (item for text in options.types or () for item in re.split(r",(?![\d\s]*\))", text) if item.strip()):
+        if not (pair := re.fullmatch(r"\s*(.*\S)\s*[=:]\s*(.*\S)\s*", item) or re.fullmatch(r"\s*(\S+) +(.+)", item)):
+            raise DPSQLError(f"--types cannot read {item!r}. Give pairs, such as --types age=INTEGER,zip=VARCHAR.")
+        types[pair[1].strip('"')] = pair[2]
+    names = ("encoding", "delimiter", "header", "sheet", "dates", "decimal", "null")
+    return Options(**{name: getattr(options, name) for name in names}, types=types)
+
+
+def _mark(typed: str) -> str:
+    if (mark := {".": "point", ",": "comma"}.get(typed, typed)) not in ("point", "comma"):
+        raise argparse.ArgumentTypeError("give point or comma")
+    return mark
+
+
+def _delimiter(typed: str) -> str:
+    sign = "\t" if typed in ("tab", "\\t") else typed
+    if len(sign) != 1 or sign in '"\r\n' or not sign.isascii():
+        raise argparse.ArgumentTypeError("give one ASCII character, or tab")
+    return sign
+
+
+def _line(typed: str) -> int:
+    if not re.fullmatch("[0-9]{1,6}", typed):
+        raise argparse.ArgumentTypeError("give the number of a line, or 0")
+    return int(typed)
