@@ -9,6 +9,8 @@ from typing import Any
 
 import duckdb
 
+from dpsql.interrupts import interruptible
+
 _PATIENCE, _WIDTH = 1.0, 24
 
 
@@ -43,10 +45,8 @@ def run_watched(cursor: duckdb.DuckDBPyConnection, label: str, sql: str) -> list
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
-        return cursor.execute(sql).fetchall()
-    except (duckdb.InterruptException, RuntimeError):  # DuckDB's two ways to report Ctrl-C
-        cursor.interrupt()
-        raise KeyboardInterrupt from None
+        with interruptible(cursor):
+            return cursor.execute(sql).fetchall()
     finally:
         done.set()
         watcher.join()

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from dpsql.catalog import STORE_SCHEMA, Catalog
-from dpsql.errors import notify
+from dpsql.errors import DPSQLError, notify
+from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.releases.release import Lookup, as_count
 from dpsql.rewrite.context import Context
@@ -48,34 +49,41 @@ class Answered:
 
 
 class Runner:
+    _changes = 0  # to any catalog, through any cursor
+
     def __init__(self, library: Library, connection: duckdb.DuckDBPyConnection) -> None:
         self.library, self.connection = library, connection
         self._functions = FunctionList(connection)
         self._plans: dict[tuple[str, int], PlainCount] = {}  # by shape and number of parameters
-        self._generation = Store.generation
+        self._seen = (Store.generation, Runner._changes)
         self._catalog = Catalog([])  # as the present statement sees it
         self.answered = Answered()
 
     def forget(self) -> None:
-        """Drop what was learnt of the catalog, which may be about to change."""
-        self._plans.clear()
-        self._functions.forget()
+        """Drop what was learnt of the catalog, which may have changed."""
+        Runner._changes += 1
+
+    def _refresh(self) -> None:
+        if self._seen != (now := (Store.generation, Runner._changes)):
+            if self._seen[1] != now[1]:
+                self._functions.forget()
+            self._seen = now
+            self._plans.clear()
 
     def recall(self, sql: str, parameters: Parameters) -> Answer | None:
         """The answer to a count of a shape seen before, with no parser and no DuckDB."""
-        if self._generation != Store.generation:
-            self._generation = Store.generation
-            self._plans.clear()
+        self._refresh()
         if not parameters:
             sql, parameters = lift_literals(sql)
         plan = self._plans.get((sql, len(parameters)))
         return self._count(plan, parameters) if plan else None
 
     def run(self, typed: Statement, kind: str) -> Answer | None:
+        self._refresh()
         self.answered = Answered()
         if kind == "TRANSACTION":  # it must work in an aborted transaction, where the catalog cannot be read
-            self.forget()
             self.connection.execute(typed.sql)
+            self.forget()
             return None
         typed = with_table_for_path(typed, self.library.file)
         statement, guard = self._expand(typed.numbered())
@@ -87,10 +95,12 @@ class Runner:
         if kind != "SELECT":
             self._tag(guard.catalog)  # before a rename can part a table from its name
             self.library.ledger.follow(guard.catalog)
-            self.forget()
+            self._check_rename(statement)
         for notice in dict.fromkeys(context.notices):
             notify(notice)
         self.connection.execute(rewritten.sql, rewritten.used_parameters())
+        if kind != "SELECT":
+            self.forget()
         if kind != "EXPLAIN" or not context.used:
             return None
         releases = dict.fromkeys(f"{r.name!r} ({r.method}, eps {plain(r.eps)})" for r in context.used)
@@ -172,6 +182,14 @@ class Runner:
         """Not while the caller is in a transaction: altering a table that it wrote to would fail its COMMIT."""
         if any(self.library.ledger.untagged(table) for table in catalog.relations) and not self.in_transaction():
             self.library.ledger.tag(catalog)
+
+    def _check_rename(self, statement: Statement) -> None:
+        """A table that has no tag yet is known by its name alone."""
+        if statement.starts("alter") and statement.find("rename"):
+            words = {token.word for token in statement.tokens}
+            for table in self.library.catalog(self.connection).relations:
+                if words & {fold(table.name), fold(table.schema)} and self.library.ledger.untagged(table):
+                    raise DPSQLError(f"{table.label} would lose its protection if it were renamed now. COMMIT first.")
 
     def in_transaction(self) -> bool:
         first, second = (self.connection.execute("SELECT txid_current()").fetchall() for _ in range(2))

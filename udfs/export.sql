@@ -3,7 +3,7 @@
 CREATE MACRO dp_releases() AS TABLE
 SELECT name, label AS table_name, column_name, method, eps, (axis ->> 'bins')::INTEGER AS bins, published_at, retired,
     by_column
-FROM _dpsql.dp_published JOIN _dpsql.dp_places USING (account) ORDER BY number;
+FROM _dpsql.dp_published JOIN _dpsql.dp_places USING (account) ORDER BY number ASC;
 
 CREATE MACRO dp_bins(_dp_release, key := NULL) AS TABLE
 SELECT * EXCLUDE (_dp_part, _dp_wanted) FROM (
@@ -12,4 +12,4 @@ SELECT * EXCLUDE (_dp_part, _dp_wanted) FROM (
 ) JOIN (
     SELECT _dp_part_of(from_json(_dp_facts_of(_dp_release), '{"parts": ["VARCHAR"]}').parts, key) AS _dp_wanted
 ) ON _dp_part = _dp_wanted
-ORDER BY bin;
+ORDER BY bin ASC;

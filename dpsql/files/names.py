@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-_SUFFIX = re.compile(r"(?i)\.(csv|tsv|tab|psv|txt|parquet|json|jsonl|ndjson|xlsx|xlsm|xlsb|xls|ods)(\.gz)?$")
+_SUFFIX = re.compile(r"(?i)\.(csv|tsv|tab|psv|parquet|json|jsonl|ndjson|xlsx|xlsm|xlsb|xls|ods)(\.gz)?$")
 
 
 def is_data_file(path: str) -> bool:

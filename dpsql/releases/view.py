@@ -41,7 +41,7 @@ class ReleaseView:
         """The bins as a pandas DataFrame, with the columns of dp_bins."""
         table = self._library.releases.table_sql(self._release.record)
         with self._library.store.cursor() as cursor:
-            return cursor.execute(f"{bins_sql(self._release.record, self._part, table)} ORDER BY bin").df()
+            return cursor.execute(f"{bins_sql(self._release.record, self._part, table)} ORDER BY bin ASC").df()
 
     def count(self, lo: ArrayLike | object, hi: ArrayLike | object) -> Any:
         """The signed, unrounded estimate of the rows from `lo` to `hi`, both inclusive; None leaves an end open.

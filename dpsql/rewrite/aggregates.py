@@ -57,13 +57,13 @@ def find_aggregates(context: Context, scope: Scope) -> list[Aggregate]:
         if name in known.volatile:
             raise Unanswerable(f"{shown(node)} cannot be worked out from bins")
         if isinstance(node, exp.AggFunc) or name in known.aggregates:
-            found.append(_read(node, whole, _KINDS.get(name)))
+            found.append(_read(context, node, whole, _KINDS.get(name)))
     if not found and not scope.select.args.get("group"):
         raise Unanswerable(f"SELECT {shown(scope.select.expressions[0])} with no aggregate would show its rows")
     return found
 
 
-def _read(node: exp.Expr, whole: exp.Expr, kind: str | None) -> Aggregate:
+def _read(context: Context, node: exp.Expr, whole: exp.Expr, kind: str | None) -> Aggregate:
     arguments = list(node.expressions if isinstance(node, exp.Anonymous) else node.iter_expressions())
     if isinstance(node.parent, exp.WithinGroup):
         (order, *more) = node.parent.expression.expressions
@@ -73,6 +73,7 @@ def _read(node: exp.Expr, whole: exp.Expr, kind: str | None) -> Aggregate:
     if (
         kind is None
         or isinstance(first, exp.Distinct | exp.Order)
+        or (kind != "count" and (first is None or first.is_star))
         or len(rest) != takes_fraction
         or not all(map(is_constant, rest))
         or (first is not None and first.is_star and not (isinstance(first, exp.Star) and only(first)))
@@ -80,7 +81,10 @@ def _read(node: exp.Expr, whole: exp.Expr, kind: str | None) -> Aggregate:
         raise Unanswerable(f"{shown(whole)} is not a count, sum, average or quantile of all rows")
     condition = whole.expression.this if isinstance(whole, exp.Filter) else None
     fraction = to_sql(rest[0]) if rest else "0.5"
-    if fraction.startswith("-"):
+    values = context.evaluate(f"SELECT {fraction}")[0][0] if rest else 0.5
+    if isinstance(values, list) and not fraction.startswith("["):
+        fraction = f"[{', '.join(f'({fraction})[{i + 1}]' for i in range(len(values)))}]"
+    if any(str(value).startswith("-") for value in (values if isinstance(values, list) else [values])):
         raise Unanswerable(f"{shown(whole)} counts from the top; use 1 minus the fraction")
     return Aggregate(whole, kind, None if isinstance(first, exp.Star) else first, condition, fraction)
 
@@ -131,7 +135,7 @@ def _quantile(aggregate: Aggregate, value: str, where: str, rows: str) -> str:
     many = aggregate.fraction.startswith("[")
     each = f"list_transform({aggregate.fraction if many else f'[{aggregate.fraction}]'}, lambda _dp_q: {one})"
     state = (
-        f"{{'cells': list_sort(list({{'v': {value}, 'w': {WEIGHT}}}) {where}), 'n': CAST(round({rows}) AS BIGINT), "
-        f"'sample': {aggregate.kind}({value}, 0.5) {where}}}"
+        f"{{'cells': list_sort(list({{'v': {value}, 'w': {WEIGHT}}}) {where}, 'ASC'), "
+        f"'n': CAST(round({rows}) AS BIGINT), 'sample': {aggregate.kind}({value}, 0.5) {where}}}"
     )
     return f"list_transform([{state}], lambda _dp_s: {each}{'' if many else '[1]'})[1]"

@@ -9,6 +9,7 @@ from sqlglot import exp
 
 from dpsql.axes.grid import Grid
 from dpsql.axes.ranges import Ranges
+from dpsql.catalog import Relation
 from dpsql.releases.release import Release
 from dpsql.rewrite.comparisons import Truth
 from dpsql.rewrite.constants import Locate, locator
@@ -28,6 +29,7 @@ class Context:
     bins_table: Callable[[Record], str]
     notices: list[str] = field(default_factory=list)
     used: list[Record] = field(default_factory=list)
+    _columns: dict[Relation, dict[str, str]] = field(default_factory=dict)
 
     @cached_property
     def locate(self) -> Locate:
@@ -37,6 +39,13 @@ class Context:
         query = Statement(sql, self.parameters)
         self.guard.check(query)
         return self.guard.connection.execute(sql, query.used_parameters()).fetchall()
+
+    def columns(self, table: Relation) -> dict[str, str]:
+        """Their names and types."""
+        if table not in self._columns:
+            described = self.guard.connection.execute(f"DESCRIBE {table.sql}").fetchall()
+            self._columns[table] = {row[0]: row[1] for row in described}
+        return self._columns[table]
 
     def select(self, release: Release, conditions: Sequence[exp.Expr]) -> list[Selected]:
         return select(release, conditions, self.locate, self._probe)

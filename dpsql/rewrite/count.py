@@ -38,7 +38,7 @@ class PlainCount:
             index, share = cut
             value = f"_dp_prefix - {1 - share!r} * _dp_count" if share else "_dp_prefix"
             row = f"_dp_part = {part} AND _dp_bin = {index - (not share)}"
-            return f"(SELECT {value} FROM {bins} WHERE {row})" if index or share else "0"
+            return f"(SELECT {value}\n     FROM {bins}\n     WHERE {row})" if index or share else "0"
 
         terms = [
             f"{before(one.part, end)}\n  - {before(one.part, start)}" for one in lookups for start, end in one.spans

@@ -227,6 +227,8 @@ class Guard:
             escaped = after.kind == "string_const" and after.text[0] != "'" and "\\" in after.text
             if escaped or token.kind == after.kind == "string_const" or token.text + after.text[0] in ('&"', "&'"):
                 raise self._unsure("A name or string that is escaped or in pieces")
+        if statement.starts("copy") and tokens[1].is_("from"):
+            raise self._unsure("COPY FROM DATABASE")
         if statement.starts("pragma"):
             if tokens[1].word not in allowed.PRAGMAS and not statement.find("="):
                 raise self._unsure(f"PRAGMA {tokens[1].word}")

@@ -1,5 +1,7 @@
 """A subquery or CTE that only filters a protected table is merged into the SELECTs that read it."""
 
+from collections.abc import Set
+
 from sqlglot import exp
 
 from dpsql.catalog import Relation
@@ -7,7 +9,7 @@ from dpsql.quoting import fold
 from dpsql.rewrite.parsing import only
 
 
-def inline_filter(table: exp.Table, relation: Relation) -> bool:
+def inline_filter(table: exp.Table, relation: Relation, columns: Set[str]) -> bool:
     """Merge the SELECT around `table` outward, if it is such a filter. Says whether it did."""
     select = table.parent.parent if isinstance(table.parent, exp.From) else None
     if not (isinstance(select, exp.Select) and only(select, "expressions", "from_", "where")):
@@ -37,6 +39,11 @@ def inline_filter(table: exp.Table, relation: Relation) -> bool:
         return False
     if not all(isinstance(reader, exp.Select) and not reader.args.get("joins") for reader in readers):
         return False
+    if not any(item.is_star for item in select.expressions):  # a column that it leaves out must stay out of reach
+        hidden, inner = columns - {fold(item.name) for item in select.expressions}, set(map(id, select.walk()))
+        named = (column for reader in readers if reader for column in reader.find_all(exp.Column))
+        if any(id(column) not in inner and fold(column.name) in hidden for column in named):
+            return False
     for column in select.find_all(exp.Column):
         for part in ("table", "db", "catalog"):
             column.set(part, None)

@@ -47,10 +47,17 @@ def operands(node: exp.Expr, kind: type[exp.Expr]) -> Iterator[exp.Expr]:
     """The terms of a chain of ANDs or of ORs, however long."""
     pending = [node]
     while pending:
-        if isinstance(term := pending.pop().unnest(), kind):
+        if isinstance(term := _bare(pending.pop()), kind):
             pending += [term.expression, term.this]
         else:
             yield term
+
+
+def _bare(node: exp.Expr) -> exp.Expr:
+    """Without its brackets, which a subquery must keep."""
+    while isinstance(node, exp.Paren):
+        node = node.this
+    return node
 
 
 def select(release: Release, conditions: Sequence[exp.Expr], locate: Locate, probe: Probe | None) -> list[Selected]:
@@ -82,7 +89,7 @@ class _Algebra:
         self.probed = False
 
     def truth(self, node: exp.Expr, key: int | None, hopeful: bool) -> Truth:
-        node = node.unnest()
+        node = _bare(node)
         if isinstance(node, exp.Not):
             return self.truth(node.this, key, hopeful).negated()
         if isinstance(node, exp.Is) and isinstance(node.expression, exp.Boolean) and comparison(node.this.unnest()):

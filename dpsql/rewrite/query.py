@@ -25,8 +25,12 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
         found = _find(context, tree)
         if sorted(table.sql for _, table in found) != sorted(table.sql for table in tables):
             raise Unanswerable("this statement would read its rows")
+        if any(token.is_("nulls") for token in query.tokens):  # sqlglot leaves out what it takes for the default
+            (order,) = context.guard.connection.execute("SELECT current_setting('default_null_order')").fetchall()[0]
+            if fold(order) != "nulls_last":
+                raise Unanswerable("NULLS FIRST and NULLS LAST are answered only after RESET default_null_order")
         unnamed = _name_outputs(tree)
-        while any(inline_filter(*pair) for pair in found):
+        while any(inline_filter(node, table, set(map(fold, context.columns(table)))) for node, table in found):
             found = _find(context, tree)
         readers = [id(node.find_ancestor(exp.Select)) for node, _ in found]
         if len(set(readers)) < len(readers):

@@ -27,6 +27,8 @@ def count_by_row(context: Context, scope: Scope, aggregates: Sequence[Aggregate]
         own = bounds(condition, scope.is_value)
         if not own or any(map(scope.is_own, (node for bound in own for node in bound.value.walk()))):
             return None
+        if any(isinstance(bound.value, exp.Any | exp.All) for bound in own):
+            return None
         found += own
     selected = context.select(release, on_keys)
     context.notices += release.notices([one.lookup(release) for one in selected])
@@ -42,7 +44,7 @@ def count_by_row(context: Context, scope: Scope, aggregates: Sequence[Aggregate]
     if release.record.by:
         wanted = f"_dp_part IN ({', '.join(map(str, [-1, *parts]))})"
         sums = f"(SELECT _dp_bin, sum(_dp_prefix) AS _dp_prefix FROM {sums} WHERE {wanted} GROUP BY _dp_bin)"
-    prefix = f"(SELECT list(_dp_prefix ORDER BY _dp_bin) FROM {sums} WHERE {bool(parts)})"
+    prefix = f"(SELECT list(_dp_prefix ORDER BY _dp_bin ASC) FROM {sums} WHERE {bool(parts)})"
     total = f"{_before(axis, prefix, f'greatest({start}, {end})')} - {_before(axis, prefix, start)}"
     for tail, open_, closed in ((BELOW, lower, upper), (ABOVE, upper, lower)):
         if open_ and any(release.clearly_holds_rows(part, tail) for part in parts):

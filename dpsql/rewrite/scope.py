@@ -1,10 +1,11 @@
 """One SELECT that reads a protected table: which columns it uses, and which release has them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from sqlglot import exp
 
+from dpsql.axes.keys import KeyType
 from dpsql.catalog import Relation
 from dpsql.quoting import fold
 from dpsql.releases.release import Release
@@ -72,15 +73,27 @@ def bind(context: Context, table: exp.Table, relation: Relation) -> Scope:
             or not only(join, "this", "on", "using", "side", "kind")
         ):
             raise Unanswerable(f"{shown(join).strip()} is not an inner or outer join with ON or USING")
-    described = context.guard.connection.execute(f"DESCRIBE {relation.sql}").fetchall()
-    columns = {fold(row[0]): row[0] for row in described}
-    types = {fold(row[0]): row[1] for row in described}
+    columns = {fold(name): name for name in context.columns(relation)}
+    types = {fold(name): type_ for name, type_ in context.columns(relation).items()}
     own = {id(column): column for column in _references(select, table, {*columns, "rowid"})}
     using = [name.name for join in joins for name in join.args.get("using") or () if fold(name.name) in columns]
     names = list(dict.fromkeys(columns.get(fold(name), name) for name in [*(c.name for c in own.values()), *using]))
     scope = Scope(select, table, _release(context, relation, names, types), own)
+    for name, axis in scope.release.record.columns.items():
+        if isinstance(axis.type, KeyType) and axis.type.enum:
+            _check_enum_order(column for column in own.values() if fold(column.name) == fold(name))
     context.used.append(scope.release.record)
     return scope
+
+
+def _check_enum_order(columns: Iterable[exp.Column]) -> None:
+    """A release's ENUM is not the table's own type, and DuckDB would compare two ENUMs as text."""
+    for column in columns:
+        test = column.find_ancestor(exp.Predicate, exp.Greatest, exp.Least, exp.Func, exp.Select)
+        if isinstance(test, exp.LT | exp.LTE | exp.GT | exp.GTE | exp.Between | exp.Greatest | exp.Least):
+            sides = (side.unnest() for side in test.iter_expressions())
+            if not all(side is column or isinstance(side, exp.Literal | exp.Placeholder) for side in sides):
+                raise Unanswerable(f"{shown(test)} needs the order of an ENUM, which is not public; use IN (…)")
 
 
 def _references(select: exp.Select, table: exp.Table, columns: set[str]) -> Iterator[exp.Column]:

@@ -24,14 +24,14 @@ def rewrite_select(context: Context, scope: Scope) -> None:
     for column in scope.own.values():
         column.set("db", None)
         column.set("catalog", None)
-    if _is_one_group(select, aggregates):
+    if _is_one_group(scope, aggregates):
         select.set("group", None)
     closed = [c for c in scope.conditions if scope.is_closed(c) and not scope.outer_join]
     rest = [c for c in scope.conditions if not any(c is other for other in closed)]
     if not (select.args.get("group") or scope.joins):
         if not rest:
             aggregates = [a for a in aggregates if not _answer_as_constant(context, scope, a, closed)]
-        elif count := count_by_row(context, scope, aggregates):
+        elif not _inner_mentions(scope) and (count := count_by_row(context, scope, aggregates)):
             _without_table(scope, aggregates, count)
             return
         if not aggregates:
@@ -41,13 +41,19 @@ def rewrite_select(context: Context, scope: Scope) -> None:
     _over_cells(context, scope, aggregates, closed, rest)
 
 
-def _is_one_group(select: exp.Select, aggregates: Sequence[Aggregate]) -> bool:
+def _is_one_group(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:
     """GROUP BY ALL with only aggregates to show, or GROUP BY (), gives one row even for no rows."""
-    group = select.args.get("group")
+    select, group = scope.select, scope.select.args.get("group")
     if not group or not group.args.get("all"):
         return group is not None and to_sql(group).split()[2:] == ["()"]
     inside = {id(node) for aggregate in aggregates for node in aggregate.node.walk()}
-    return all(id(column) in inside for item in select.expressions for column in item.find_all(exp.Column))
+    direct, aliases = set(map(id, own_nodes(select))), {fold(item.alias) for item in select.expressions}
+
+    def is_grouping(column: exp.Column) -> bool:
+        elsewhere = id(column) not in direct or (not column.table and fold(column.name) in aliases)
+        return id(column) not in inside and (scope.is_own(column) or bool(scope.joins) or not elsewhere)
+
+    return not any(is_grouping(column) for item in select.expressions for column in item.find_all(exp.Column))
 
 
 def _answer_as_constant(context: Context, scope: Scope, count: Aggregate, where: Sequence[exp.Expr]) -> bool:
@@ -157,25 +163,29 @@ def _inner_mentions(scope: Scope) -> list[exp.Column]:
 def _aggregate_sql(scope: Scope, aggregate: Aggregate) -> str:
     if aggregate.counts:
         count = as_count_sql(signed_count(aggregate))
-        return count if aggregate.kind == "count" else f"CAST({count} AS HUGEINT)"
+        if aggregate.kind == "count":
+            return count
+        return f"CASE WHEN {to_sql(aggregate.node)} IS NOT NULL THEN CAST({count} AS HUGEINT) END"
     assert aggregate.argument is not None
     if aggregate.kind in ("sum", "avg") and scope.release.axis.type.temporal and scope.is_value(aggregate.argument):
         raise Unanswerable(f"{shown(aggregate.node)} adds up moments in time; ask for their median")
     values, holder = _measured(scope, aggregate), exp.Paren(this=aggregate.argument)
     for node in values:
-        node.replace(exp.column("_dp_middle"))
+        middle = exp.column("_dp_middle")  # NULL where an outer join's USING takes the value from the other table
+        node.replace(exp.Coalesce(this=middle, expressions=[node.copy()]) if scope.outer_join else middle)
     return weighted(aggregate, to_sql(holder), bool(values))
 
 
 def _sum_signed(context: Context, scope: Scope, counts: Sequence[Aggregate]) -> list[Aggregate]:
     """Leave out the empty groups, but only after any sum over them. Gives the counts that it has written itself."""
     select = scope.select
-    filled = verbatim(f"sum({WEIGHT}) >= 0.5" + " OR count(_dp_weight) < count(*)" * scope.outer_join)
+    unmatched = " OR count(_dp_weight) < count(*)" * scope.outer_join
+    filled = verbatim(f"sum({WEIGHT}) >= 0.5 OR count(*) = 0{unmatched}")  # a ROLLUP's total stands for no rows too
     if outer := signed.outer_sums(select, counts, context.guard.functions.covering(set()).aggregates):
         count, sums = outer
         count.node.replace(verbatim(signed_count(count)))
         reader, total = sums[0].find_ancestor(exp.Select), to_sql(sums[0])
-        if reader and reader.args.get("group"):
+        if reader and signed.is_grouped(reader):
             reader.having(verbatim(f"{total} >= 0.5"), copy=False)
         for node in sums:
             node.replace(verbatim(f"CASE WHEN {total} IS NOT NULL THEN CAST({as_count_sql(total)} AS HUGEINT) END"))

@@ -24,8 +24,13 @@ def window_sums(select: exp.Select, counts: Sequence[Aggregate]) -> list[tuple[e
     for window in own_nodes(select):
         if isinstance(window, exp.Window) and window.arg_key != "windows":
             spec, summed = window.args.get("spec"), window.this.this if isinstance(window.this, exp.Sum) else None
-            counts_rows = spec and any(isinstance(spec.args.get(end), exp.Expr) for end in ("start", "end"))
-            if id(summed) not in by_node or counts_rows or window.args.get("alias"):
+            counts_rows = spec and any(isinstance(spec.args.get(k), exp.Expr) for k in ("start", "end", "exclude"))
+            if (
+                id(summed) not in by_node
+                or counts_rows
+                or (spec and spec.args.get("exclude"))
+                or window.args.get("alias")
+            ):
                 return []
             found.append((window, by_node[id(summed)]))
     return found
@@ -44,6 +49,13 @@ def outer_sums(
         return None
     nodes = list(own_nodes(reader))
     alias = fold(named[0].node.parent.alias)  # type: ignore[union-attr]
+    count, sorting = named[0], select.args.get("order")
+    inner = (node for node in own_nodes(select) if isinstance(node, exp.Column) and fold(node.name) == alias)
+    if any(node.find_ancestor(exp.Order) is not sorting or not sorting for node in inner):
+        return None
+    counts_all = count.kind == "count" and not count.filter and (not count.argument or count.argument.is_number)
+    if is_grouped(reader) and not counts_all:  # its sum could not tell whether a group of the reader is empty
+        return None
     uses = [
         node
         for node in reader.find_all(exp.Column)
@@ -55,7 +67,14 @@ def outer_sums(
     others = (node for node in nodes if isinstance(node, exp.Func) and not any(node is total for total in sums))
     if not sums or len(sums) < len(uses) or any(isinstance(node, exp.Window | exp.Filter | exp.Star) for node in nodes):
         return None
-    return None if any(function_name(node) in aggregates for node in others) else (named[0], sums)
+    return None if any(function_name(node) in aggregates for node in others) else (count, sums)
+
+
+def is_grouped(reader: exp.Select) -> bool:
+    if not (group := reader.args.get("group")):
+        return False
+    columns = (column for item in reader.expressions for column in item.find_all(exp.Column))
+    return not (group.args.get("all") and all(column.find_ancestor(exp.Sum) for column in columns))
 
 
 def is_summed(select: exp.Select) -> bool:

@@ -27,6 +27,9 @@ def is_even_in_bins(
     while (parent := node.parent) and isinstance(parent, _MONOTONE):
         if not all(other is node or is_constant(other) for other in parent.iter_expressions()):
             break
+        divides = isinstance(parent, exp.Div | exp.IntDiv) and node is parent.expression
+        if divides or (isinstance(parent, exp.Cast) and parent.is_type("boolean")):
+            break
         node = parent
     type_, high = axis.type, "_dp_hi"
     if type_.half_open:

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 from dpsql.shell.terminal import columns_of, cut, one_line, width
 
-_SHOWN, _NARROWEST = 40, 16
+_SHOWN, _NARROWEST = 40, 12
 
 
 def as_text(value: object) -> str:
@@ -40,7 +40,7 @@ def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) 
     if total > _SHOWN:
         print(f"{total:,} rows; {total - _SHOWN:,} are not shown. CSV and JSON have them all.", file=out)
     if hidden:
-        print(f"{len(names)} columns; {hidden} do not fit. .mode line shows them.", file=out)
+        print(f"{len(names)} columns; {hidden} left out. .mode line shows them all.", file=out)
 
 
 def _readable(values: Sequence[Any]) -> list[str]:

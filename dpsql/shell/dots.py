@@ -12,6 +12,7 @@ import duckdb
 
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.interrupts import interruptible
 from dpsql.quoting import fold, readable_name
 from dpsql.shell.footers import standing
 from dpsql.shell.output import MODES
@@ -54,15 +55,11 @@ def run_script(shell: Shell, script: str) -> bool:
 
 def _run(shell: Shell, script: str) -> None:
     try:
-        for piece in pieces(script):
-            _command(shell, piece) if piece.startswith(".") else shell.run(piece)
+        with interruptible(shell.opened.runner.connection):
+            for piece in pieces(script):
+                _command(shell, piece) if piece.startswith(".") else shell.run(piece)
     except UnicodeEncodeError:
         raise DPSQLError("The text holds bytes that are not UTF-8. Set the terminal to UTF-8.") from None
-    except (duckdb.InterruptException, RuntimeError) as error:
-        if "interrupted" not in str(error).lower():  # DuckDB's report of Ctrl-C
-            raise
-        shell.opened.runner.connection.interrupt()
-        raise KeyboardInterrupt from None
 
 
 def _command(shell: Shell, line: str) -> None:

@@ -126,11 +126,11 @@ class Ledger:
         store = self._store
         accounts: dict[str, Account] = {}
         if store.exists():
-            for id_, origin, schema, name, label in store.rows(f"FROM {store.schema}.dp_places ORDER BY rowid"):
+            for id_, origin, schema, name, label in store.rows(f"FROM {store.schema}.dp_places ORDER BY rowid ASC"):
                 account = accounts.setdefault(id_, Account(id_, label))
                 account.label = label
                 account.places.append(Place(origin, schema, name))
-            for number, id_, _, event, eps, detail in store.rows(f"FROM {store.schema}.dp_ledger ORDER BY entry"):
+            for number, id_, _, event, eps, detail in store.rows(f"FROM {store.schema}.dp_ledger ORDER BY entry ASC"):
                 accounts[id_].entries.append(Entry(number, event, eps, json.loads(detail)))
         return accounts
 

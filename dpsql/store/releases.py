@@ -200,5 +200,5 @@ class Releases:
 
     def _read(self) -> dict[str, Record]:
         store = self._store
-        rows = store.rows(f"FROM {store.schema}.dp_published ORDER BY number") if store.exists() else []
+        rows = store.rows(f"FROM {store.schema}.dp_published ORDER BY number ASC") if store.exists() else []
         return {fold(row[1]): Record(*row) for row in rows}

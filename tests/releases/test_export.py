@@ -30,7 +30,7 @@ def source(tmp_path):
 
 def test_an_export_answers_the_same_and_holds_nothing_else(source):
     database, out, answers = source
-    assert "patients_age: " in (listed := cli("export", database, out).stdout) and "eps 0.5" in listed
+    assert "patients_age: " in (listed := cli("export", database, out).stdout) and "ε 0.5" in listed
     assert not any(word in out.read_bytes() for word in (b"secret", b"confidential"))
     with dpsql.connect(out, read_only=True) as analyst:
         assert {sql: analyst.execute(sql).fetchall() for sql in answers} == answers

@@ -1,7 +1,8 @@
+import duckdb
 import pytest
 
 import dpsql
-from tests.helpers import AGES, PATIENTS, publish
+from tests.helpers import AGES, PATIENTS, RANGE, publish
 
 REFUSED = r"""
 FROM patients
@@ -20,6 +21,7 @@ WITH RECURSIVE patients AS (FROM patients UNION ALL FROM patients) FROM patients
 WITH gone AS (DELETE FROM patients RETURNING *) FROM gone
 FROM everyone
 FROM second_hand
+COPY FROM DATABASE db TO temp
 SELECT peek()
 SELECT (1).abs_of()
 FROM any_table('patients')
@@ -130,3 +132,20 @@ def test_a_view_or_macro_made_behind_its_back_is_seen(con):
     for sql in ("FROM v", "SELECT m()"):
         with pytest.raises(dpsql.DPSQLError, match="protected"):
             con.execute(sql)
+
+
+def test_a_table_cannot_be_renamed_out_of_its_protection(con):
+    con.execute("BEGIN; FROM dp_protect('patients')")
+    with pytest.raises(dpsql.DPSQLError, match="COMMIT first"):
+        con.execute("ALTER TABLE patients RENAME TO others")
+    con.execute("COMMIT; ALTER TABLE patients RENAME TO others; DROP TABLE others; CREATE TABLE others (x INT)")
+    with pytest.raises(dpsql.DPSQLError, match="protected"):
+        con.execute("FROM others")
+
+
+def test_a_rename_through_another_cursor_ends_a_cached_count(con):
+    publish(con, f"eps=>1, {AGES}")
+    con.execute(RANGE)
+    con.cursor().execute("DROP TABLE patients")
+    with pytest.raises(duckdb.CatalogException):
+        con.execute(RANGE)

@@ -70,6 +70,17 @@ SELECT band, n FROM bands, LATERAL (SELECT count(*) AS n FROM visits WHERE cost 
 SELECT band, (SELECT count(*) FROM visits WHERE day < DATE '2024-01-01' + hi) FROM bands ORDER BY 1
 SELECT band, (SELECT count(*) FROM visits WHERE age = hi OR age = lo) FROM bands ORDER BY 1
 SELECT band, count(*), count(age) FROM bands LEFT JOIN visits ON age BETWEEN lo AND hi GROUP BY band ORDER BY 1
+SELECT count(*) AS n, n + 1 FROM visits WHERE false GROUP BY ALL
+SELECT ward, count(*) FROM visits WHERE false GROUP BY ROLLUP (ward)
+SELECT sum(n) FROM (SELECT smoker, count(*) AS n FROM visits GROUP BY 1) WHERE false GROUP BY ALL
+SELECT age, sum(n) FROM (SELECT age, count(*) FILTER (age > 50) AS n FROM visits WHERE {IN} GROUP BY 1) GROUP BY 1 ORDER BY 1
+SELECT m, sum(n) FROM (SELECT smoker, count(*) AS n, n // 7 AS m FROM visits GROUP BY 1) GROUP BY m ORDER BY m
+SELECT sum(age) FROM (VALUES (5), (1000)) a(age) LEFT JOIN visits USING (age)
+SELECT band, count_if(age > 9) FROM bands LEFT JOIN visits ON age BETWEEN lo AND hi GROUP BY band ORDER BY 1
+SELECT smoker, sum(count(*)) OVER (ORDER BY smoker ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW) FROM visits GROUP BY 1 ORDER BY 1
+SELECT (SELECT count(*) FROM visits WHERE age BETWEEN (SELECT max(lo) FROM bands WHERE lo <= age) AND a.age) FROM (VALUES (30)) a(age)
+SELECT count(*) FROM visits WHERE age > ALL (SELECT hi FROM bands) AND {IN}
+SELECT count(*) FROM visits WHERE age > 3 AND (SELECT count(*) > 0 FROM bands)
 SELECT count(*) FROM visits WHERE seen::DATE = '2024-01-05'
 SELECT count(*) FILTER ((age > 5) IS NOT TRUE), count_if(age = ANY([1, 2])), count_if(age IN [3, 4]) FROM visits
 SELECT count(CASE WHEN cost >= 500 THEN 1 END), sum(CASE WHEN cost >= 500 THEN 1 ELSE 0 END) FROM visits
@@ -108,6 +119,11 @@ REFUSED = {
     "SELECT count(*) FROM bands NATURAL JOIN visits": "join",
     "SELECT (SELECT count(*) FROM visits WHERE secret = 1) FROM (SELECT 1 AS secret)": "secret",
     "SELECT count(*) FROM visits WHERE EXISTS (FROM bands WHERE hi = secret)": "secret",
+    "SELECT count(*) FROM visits WHERE grade >= 'a'::ENUM('c', 'a', 'b')": "order of an ENUM",
+    "SELECT sum(*) FROM visits": "not a count",
+    "SELECT quantile_disc(age, (-0.3)) FROM visits": "from the top",
+    "SELECT count(*) FROM visits WHERE (cost - 5)::BOOLEAN": "within a bin",
+    "SELECT (SELECT count(*) FROM (SELECT age FROM visits) WHERE ward = 'east') FROM (SELECT 'x' AS ward)": "show its rows",
     "CREATE VIEW v AS SELECT count(*) FROM visits": "protected",
 }
 
@@ -270,3 +286,17 @@ def test_huge_sql(visits):
     ):
         with pytest.raises(dpsql.DPSQLError):
             visits.execute(sql)
+
+
+def test_sort_settings_change_no_answer_and_no_budget():
+    with published() as con:
+        con.execute("SET default_order = 'desc'; FROM dp_protect('visits', budget=>50000)")
+        assert one(con, "SELECT budget FROM dp_protect('visits', budget=>40000)") == 40000
+        for sql in (
+            f"SELECT quantile_disc(age, 0.2) FROM visits WHERE {IN}",
+            "SELECT (SELECT count(*) FROM visits WHERE age BETWEEN lo AND hi) FROM bands ORDER BY band",
+        ):
+            assert result(con, sql) == result(con.raw, sql)
+        con.execute("SET default_null_order = 'nulls_first'")
+        with pytest.raises(dpsql.DPSQLError, match="RESET default_null_order"):
+            con.execute("SELECT smoker, count(*) FROM visits GROUP BY 1 ORDER BY 1 NULLS LAST")

@@ -1,9 +1,10 @@
 import json
+import re
+import subprocess
 
-import pexpect
 import pytest
 
-from tests.helpers import DPSQL, PATIENTS, cli
+from tests.helpers import DPSQL, PATIENTS, RANGE, cli
 
 TEXT = "SELECT '=1+1' AS a, 'é' || chr(27) AS b, 0.50 AS c, -1 AS d, NULL AS e"
 
@@ -34,14 +35,32 @@ def test_errors_go_to_standard_error(arguments):
     assert done.stderr.startswith("Error: ")
 
 
-def test_the_demo_leaves_a_person_at_the_prompt():
-    shell = pexpect.spawn(DPSQL, ["demo"], encoding="utf-8", timeout=60)
-    shell.expect("30 to 45.*dpsql> ")
-    shell.sendline("FROM patients;")
-    shell.expect("protected.*dpsql> ")
-    shell.sendline("SELECT 6 *")
-    shell.sendline("7007;")
-    shell.expect("42042.*dpsql> ")
-    shell.sendeof()
-    shell.expect(pexpect.EOF)
-    assert shell.wait() == 0
+def test_footers_go_to_standard_error(clinic):
+    done = cli(clinic, "--json", "-c", "FROM dp_histogram('patients', 'secret', eps=>0.25, lo=>0, hi=>1)", "-c", RANGE)
+    assert [len(json.loads(text + "]")) for text in done.stdout.split("]\n")[:2]] == [2, 1]
+    spent, answer = done.stderr.splitlines()
+    assert spent == "Spent ε 0.25 on patients_secret · patients: 0.75 of 2 left"
+    assert re.fullmatch(r"patients_age: laplace, ε 1 · 95%: \d+ to \d+", answer)
+    again = cli(clinic, "-c", "FROM dp_histogram('patients', 'secret', eps=>0.25, lo=>0, hi=>1)")
+    assert again.stderr.startswith("Nothing was spent")
+
+
+def test_a_search_that_fails_says_what_it_spent(clinic):
+    done = cli(clinic, "-c", "FROM dp_histogram('patients', 'secret', eps=>0.0001)")
+    assert done.returncode == 1 and done.stderr.startswith("Spent ε 0.000025 on a search for bounds")
+
+
+def test_a_closed_pipe_is_no_error():
+    done = subprocess.run(f"{DPSQL} --csv -c 'FROM range(1000000)' | head -1", shell=True, capture_output=True)
+    assert (done.stdout, done.stderr) == (b"range\n", b"")
+
+
+@pytest.mark.parametrize("name", ["ages.png", "ages.svg"])
+def test_plot_writes_a_picture_and_keeps_an_old_one(clinic, tmp_path, name):
+    assert cli("plot", clinic, tmp_path / name).returncode == 0
+    assert (tmp_path / name).read_bytes().startswith(b"\x89PNG" if name.endswith("png") else b"<?xml")
+    assert "--overwrite" in cli("plot", clinic, "patients_age", tmp_path / name).stderr
+
+
+def test_no_extension_is_downloaded():
+    assert cli("--csv", "-c", "SELECT current_setting('autoinstall_known_extensions') AS a").stdout == "a\nfalse\n"

@@ -85,7 +85,7 @@ def test_a_full_disk_shows_and_charges_nothing(path):
 def test_kill_9_keeps_both_the_charge_and_the_release_or_neither(path, after, kept):
     done = in_a_process(
         path,
-        f"real = dpsql.{after}\ndpsql.{after} = lambda *given: (real(*given), os.kill(os.getpid(), 9))\n"
+        f"import dpsql.releases.publish\nreal = dpsql.{after}\ndpsql.{after} = lambda *given: (real(*given), os.kill(os.getpid(), 9))\n"
         f"con.execute(\"FROM dp_histogram('patients', 'age', eps=>1, {AGES})\")",
     )
     assert done.returncode == -signal.SIGKILL
@@ -101,7 +101,7 @@ def test_files_that_cannot_be_used_get_a_plain_message(path):
         con.raw.execute("UPDATE _dpsql.dp_format SET version = 99")
     with pytest.raises(dpsql.DPSQLError, match="newer dpsql"):
         dpsql.connect(path)
-    for name in ("notes.txt", "rows.csv"):
+    for name in ("notes.txt", "rows.duckdb"):
         path.with_name(name).write_text("a,b\n1,2\n")
         with pytest.raises(dpsql.DPSQLError, match="not a DuckDB database"):
             dpsql.connect(path.with_name(name))

@@ -1,0 +1,194 @@
+import gzip
+import re
+from datetime import date, datetime
+from decimal import Decimal
+
+import duckdb
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import dpsql
+from dpsql.files.load import Target, find_files, load
+from dpsql.files.options import Options
+
+CLEAN = "name,age,cost,day\nZoë,34,1200.5,2024-03-25\nÅke,,-80.25,2024-11-02\n,8,15000,\n"
+ROWS = [("Zoë", 34, 1200.5, date(2024, 3, 25)), ("Åke", None, -80.25, date(2024, 11, 2)), (None, 8, 15000, None)]
+TYPES = {"name": "VARCHAR", "age": "BIGINT", "cost": "DOUBLE", "day": "DATE"}
+GERMAN = "name;age;cost;day\nZoë;34;1.200,50 €;25.03.2024\nÅke;;-80,25 €;2.11.2024\n;8;15.000 €;\n"
+JSON = '{"name": "Zoë", "age": 34, "cost": 1200.5, "day": "25.03.2024"}\n\n{"name": "Åke", "cost": -80.25, "day": "02.11.2024"}\n{"age": 8, "cost": 15000}'
+SAVED = {
+    "plain": CLEAN.encode(),
+    "mark": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": CLEAN.replace("\n", "\r").encode(),
+    "mixed endings": CLEAN.replace("\n", "\r\n", 2).encode(),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "pipes, gzipped": gzip.compress(CLEAN.replace(",", " | ").encode()),
+    "german": GERMAN.encode("cp1252"),
+    "hint": f"sep=;\n{GERMAN}".encode(),
+    "american": 'name,age,cost,day\nZoë,34,"$1,200.50",3/25/2024\nÅke,NA,($80.25),11/2/2024\nNA,8,"15,000",n/a\n'.encode(),
+    "named months": CLEAN.replace("2024-03-25", "25 Mar 2024").replace("2024-11-02", '"November 2, 2024"').encode(),
+    "title": f"Clinic export,,,\nMade on:,2024-12-01,,\n\n{CLEAN},,,\n  \n".encode(),
+    "padded": CLEAN.replace("name,age", " Name , AGE").replace("Zoë", ' "Zoë"').encode(),
+    "last delimiter": CLEAN.replace("\n", ",\n").encode(),
+    "json": JSON.encode(),
+    "json utf-16": JSON.encode("utf-16"),
+}
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def read(data, name="in [1].csv", **options):
+        if data is not None:
+            (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
+        with duckdb.connect() as con:
+            try:
+                loaded = load(con, find_files(name), Target("t", "t"), Options(**options))
+            except dpsql.DPSQLError:
+                assert not con.execute("SHOW TABLES").fetchall()
+                raise
+            return loaded, con.execute("FROM t").fetchall()
+
+    return read
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_the_same_however_it_was_saved(read, form):
+    loaded, rows = read(SAVED[form])
+    assert rows == ROWS and {name.lower(): type_ for name, type_ in loaded.columns.items()} == TYPES
+
+
+def test_workbooks_parquet_and_patterns(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = "Read me"
+    sheet = book.create_sheet("Data")
+    for row in [["Clinic export"], [], list(TYPES), *ROWS]:
+        sheet.append([None, *row])
+    book.save("a.xlsx")
+    assert read(None, "a.xlsx")[1] == ROWS
+    book.copy_worksheet(sheet)["D4"] = 1.234
+    book.save("a.xlsx")
+    with pytest.raises(dpsql.DPSQLError, match="--sheet"):
+        read(None, "a.xlsx")
+    assert read(None, "a.xlsx", sheet="data copy", decimal="comma")[1][0][2] == 1.234
+    read(CLEAN, "1.csv")
+    (tmp_path / "2.csv").write_text("DAY;cost;age;name\n2020-01-01;1;2;x\n")
+    assert read(None, "?.csv")[1] == [*ROWS, ("x", 2, 1, date(2020, 1, 1))]
+    duckdb.execute("COPY (SELECT 1.5::DECIMAL(3, 1) AS x, [1] AS y, '007' AS z) TO 'a.parquet'")
+    assert read(None, "*.parquet", types={"Z": "int"})[1] == [(Decimal("1.5"), [1], 7)]
+    with pytest.raises(dpsql.DPSQLError, match=r"Row 1 of a.parquet .* x that is no INTEGER"):
+        read(None, "a.parquet", types={"x": "int"})
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "type_", "value"),
+    [
+        ("7", "1.5", "DOUBLE", 1.5),
+        ("7", "0x10", "VARCHAR", "0x10"),
+        ("7", "007", "VARCHAR", "007"),
+        ("7", "9" * 20, "VARCHAR", "9" * 20),
+        ("7", "£1 200", "BIGINT", 1200),
+        ("", "5", "BIGINT", 5),
+        ("1.234", "1,5", "DOUBLE", 1.5),
+        ("$5", "€5", "VARCHAR", "€5"),
+        ("01/02/2024", "13/02/2024", "DATE", date(2024, 2, 13)),
+        ("2024-01-02", "2024-01-02 10:30", "TIMESTAMP", datetime(2024, 1, 2, 10, 30)),
+        ("a", "NA", "VARCHAR", None),
+        ("US", "NA", "VARCHAR", "NA"),
+        ("a", "é".encode("cp1252"), "VARCHAR", "é"),
+    ],
+)
+def test_the_last_of_many_rows_counts_too(read, first, last, type_, value):
+    loaded, rows = read(
+        ("i\tx\n" + f"1\t{first}\n" * 5000 + "1\t").encode() + (last if isinstance(last, bytes) else last.encode())
+    )
+    assert (loaded.columns["x"], len(rows), rows[-1][1]) == (type_, 5001, value)
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "options", "value"),
+    [
+        ("a,b\n01/02/2024,x\n", "--dates dmy or --dates mdy", {"dates": "mdy"}, date(2024, 1, 2)),
+        ("a,b\n25/03/24,x\n", "--dates ymd or --dates dmy", {"dates": "dmy"}, date(2024, 3, 25)),
+        ('a,b\n"1,234",x\n', "--decimal", {"decimal": "comma"}, 1.234),
+        ("a;b\n1.234;x\n", "--decimal", {"decimal": "comma"}, 1234),
+        ("Zoë,34\nÅke,71\n", "--header 0", {"header": 0}, "Zoë"),
+        ("1\n2\n", "--header 0", {"header": 0}, 1),
+        ("a\nЃ\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, "Ѓ"),
+    ],
+)
+def test_an_ambiguous_file_names_the_flag_that_settles_it(read, text, flag, options, value):
+    with pytest.raises(dpsql.DPSQLError, match=flag):
+        read(text)
+    assert read(text, **options)[1][0][0] == value
+
+
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        ("a,b\n01/02/2024,13/02/2024\n", (date(2024, 2, 1), date(2024, 2, 13))),
+        ("a;b\n1.234;2,5\n", (1234, 2.5)),
+        ("a,b\n1.234,1.2.10\n", (1.234, "1.2.10")),
+        ("cost\n1,5\n2,5\n", (1.5,)),
+        ("Ages by ward\nage\n5\n6\n", (5,)),
+        (",a\n0,x\n", (0, "x")),
+        ("place,2019,2020\nx,1,2\n", ("x", 1, 2)),
+        ("a,b\n3/25/2024 1:05 PM,TRUE\n", (datetime(2024, 3, 25, 13, 5), True)),
+    ],
+)
+def test_a_file_that_settles_itself(read, text, row):
+    assert read(text)[1][0] == row
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("a,b\n1,2\nsecret\n3,4\n", {}, "Line 3 .* before the column b"),
+        ('a,b\n"x\ny",2\n' + "1,2\n" * 5000 + "1,2,secret\n", {}, "Line 5,004 .* 3 cells for 2"),
+        ('a,b\n1,2\n1,"secret\n3,4\n', {}, "Line 3 .* quoted cell"),
+        ("a,b\n1,2\n1,secret\n", {"types": {"b": "INT"}}, "Line 3 .* column b that is no INTEGER"),
+        ("a,b\n1,300\n", {"types": {"b": "TINYINT"}}, "Line 2 .* no TINYINT"),
+        ("a,b\n1,0.125\n", {"types": {"b": "DECIMAL(9,2)"}}, "Line 2 .* no DECIMAL"),
+        ("a,b\n1,2024-01-01 10:00\n", {"types": {"b": "DATE"}}, "Line 2 .* no DATE"),
+        ("a,b\n1,2\n", {"types": {"b": "INT); DROP TABLE x"}}, "not a type"),
+        ("age,AGE\n1,2\n", {}, "two columns"),
+        ("a\né é\n".encode() + b"secret\xff\n", {}, "Line 3 .* not utf-8"),
+        ('{"a": 1}\n{"a": secret}\n', {}, "Line 2 .* column 7"),
+        ('{"a": 1}\n{"A": 1}\n', {}, "Line 2 .* letter case"),
+        (gzip.compress(CLEAN.encode())[:-12], {}, "cut short"),
+        (b"PAR1\x15secret", {}, "cut short"),
+        (b"PK\x03\x04secret", {}, "no workbook"),
+        ("\n", {}, "empty"),
+    ],
+)
+def test_a_broken_file_names_the_place_and_not_the_cell(read, text, options, message):
+    with pytest.raises(dpsql.DPSQLError, match=message) as caught:
+        read(text, **options)
+    assert "secret" not in str(caught.value)
+
+
+def test_nothing_is_left_out_or_retyped_without_a_note(read):
+    notes = "\n".join(read("Export\n\na,b,c\n1,x,5 Mar 24\n,,\nNA,y,\n2,z,\n3,w,\nfive,Total,\n")[0].notes)
+    for wanted in (
+        "names are on line 3",
+        "Empty rows",
+        "'NA' is read as NULL",
+        r"a is text\. Line 9",
+        "total",
+        "two digits",
+    ):
+        assert re.search(wanted, notes)
+
+
+@given(st.lists(st.integers(-(10**11), 10**11), min_size=1, max_size=5), st.sampled_from([",.", ".,", " ,", "'."]))
+def test_amounts_in_any_convention(tmp_path_factory, cents, marks):
+    path = tmp_path_factory.mktemp("amounts") / "a.tsv"
+    texts = (f"{Decimal(n) / 100:,.2f}".translate(str.maketrans(",.", marks)) for n in cents)
+    path.write_text("k\tx\n" + "".join(f"a\t{text}\n" for text in texts))
+    with duckdb.connect() as con:
+        load(con, [path], Target("t", "t"), Options(types={"x": "DECIMAL(18,2)"}))
+        assert [x * 100 for (x,) in con.execute("SELECT x FROM t").fetchall()] == cents
