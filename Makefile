@@ -7,7 +7,7 @@ demo: .venv/run
 	@$(BIN)/dpsql demo
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: .venv/dev
 	$(BIN)/ruff check .

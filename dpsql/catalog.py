@@ -5,7 +5,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from duckdb import DuckDBPyConnection
 
@@ -14,6 +14,7 @@ from dpsql.quoting import fold, quote_name, readable_name
 
 STORE_SCHEMA = "_dpsql"
 SIDE_LEDGER = "_dpsql_ledger"  # the name under which the ledger beside a data file is attached
+REMOTE_MARK = "[dpsql remote]"  # opens the comment of a view that stands for a remote table
 FILE_MARK = "[dpsql file]"  # in the comment of that file's table
 _NAME_PART = re.compile(r'\s*(?:"((?:[^"]|"")*)"|([^."]+?))\s*(?:\.|\Z)')
 _RELATIONS = """
@@ -43,6 +44,31 @@ FILE_PLACE = Place("", "", "")  # a data file's own table, whatever the two are 
 
 
 @dataclass(frozen=True)
+class Remote:
+    """A table in Postgres or Spark."""
+
+    origin: str
+    path: tuple[str, ...]  # its whole name there
+    columns: tuple[tuple[str, str], ...]  # names, and types as DuckDB would call them
+    id: str = ""  # what outlasts a rename, where the engine has that
+    folds: bool = False  # the engine ignores letter case
+
+    @property
+    def places(self) -> tuple[Place, ...]:
+        *schema, name = (part.lower() if self.folds else part for part in self.path)
+        named = Place(self.origin, ".".join(schema), name)
+        return (Place(self.origin, "#", self.id), named) if self.id else (named,)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @staticmethod
+    def from_json(text: str) -> "Remote":
+        stored = json.loads(text)
+        return Remote(**stored | {"path": tuple(stored["path"]), "columns": tuple(map(tuple, stored["columns"]))})
+
+
+@dataclass(frozen=True)
 class Relation:
     database: str
     schema: str
@@ -51,9 +77,13 @@ class Relation:
     comment: str = ""
     definition: str | None = None  # a view's CREATE statement
     rank: int | None = None  # its turn in the search for a bare name
+    remote: Remote | None = None  # what this view stands for
 
     @property
     def places(self) -> tuple[Place, ...]:
+        """The surest first."""
+        if self.remote:
+            return self.remote.places
         named = Place(self.origin, fold(self.schema), fold(self.name))
         return (FILE_PLACE, named) if FILE_MARK in self.comment else (named,)
 
@@ -83,10 +113,14 @@ class Catalog:
     def read(connection: DuckDBPyConnection, home: str) -> "Catalog":
         """What `connection` sees now. `home` is the database that the ledger belongs to."""
         rows = json.loads(connection.execute(_RELATIONS).fetchall()[0][0] or "[]")
-        return Catalog(
-            Relation(database, schema, name, _origin(database, path, home), comment or "", sql, rank and int(rank))
-            for database, schema, name, path, comment, sql, rank in rows
-        )
+        relations = []
+        for database, schema, name, path, comment, sql, rank in rows:
+            origin, remote = _origin(database, path, home), None
+            if sql and origin.startswith("memory:") and (comment or "").startswith(REMOTE_MARK):
+                remote = Remote.from_json(comment.removeprefix(REMOTE_MARK))
+                origin, comment = remote.origin, ""
+            relations.append(Relation(database, schema, name, origin, comment or "", sql, rank and int(rank), remote))
+        return Catalog(relations)
 
     def named(self, name: str) -> list[Relation]:
         return self._by_name.get(fold(name), [])

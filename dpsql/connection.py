@@ -10,9 +10,11 @@ import duckdb
 from sqlglot import exp
 
 from dpsql.axes.values import Position
+from dpsql.catalog import split_name
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
+from dpsql.functions.attachments import Attachments
 from dpsql.functions.macros import install_function, install_macros
 from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
@@ -73,7 +75,9 @@ def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
             not is_data and library.store.path is None and os.path.isfile(path)
         ):  # DuckDB shows a CSV file as a view, in memory
             raise _foreign(path)
-        con = Connection(raw, library, install_function(raw, library), first=True)
+        library.stand_ins.restore()
+        attachments = Attachments(library)
+        con = Connection(Runner(library, attachments, raw), install_function(raw, library, attachments), first=True)
         return Opened(con, library, con._runner, loaded)
     except BaseException:
         if library:
@@ -85,10 +89,10 @@ def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
 class Connection:
     """Like DuckDB's, one serves one thread at a time; `cursor` gives another to the same database."""
 
-    def __init__(self, raw: duckdb.DuckDBPyConnection, library: Library, function: str, first: bool = False) -> None:
-        install_macros(raw, library, function)
-        self._raw, self._library, self._function, self._first = raw, library, function, first
-        self._runner = Runner(library, raw)
+    def __init__(self, runner: Runner, function: str, first: bool = False) -> None:
+        install_macros(runner.connection, runner.library, function)
+        self._runner, self._raw, self._library = runner, runner.connection, runner.library
+        self._function, self._first = function, first
         self._answer: Answer | None = None
 
     def __enter__(self) -> Self:
@@ -162,12 +166,18 @@ class Connection:
         return self._raw.df()
 
     def cursor(self) -> "Connection":
-        return Connection(self._raw.cursor(), self._library, self._function)
+        return Connection(Runner(self._library, self._runner.attachments, self._raw.cursor()), self._function)
 
     def close(self) -> None:
         if self._first:
+            self._runner.attachments.close()
             self._library.drop_if_unused()
         self.raw.close()
+
+    def attach(self, name: str, source: object) -> None:
+        """Reach the tables of a postgresql:// URL or a SparkSession as name.table. Only counts ever come back."""
+        self._runner.attachments.attach(name, source)
+        self._runner.forget()
 
     def release(
         self, table: str | None = None, column: str | None = None, *, name: str | None = None, key: object = None
@@ -191,7 +201,9 @@ class Connection:
             return library.releases.named(name)
         if table is None or column is None:
             raise DPSQLError("Name a release by its table and column, as release('patients', 'age'), or by name=.")
-        relation = library.catalog(self._raw).find(table)
+        catalog = library.catalog(self._raw)
+        known = catalog.resolve(path := split_name(table))
+        relation = (not known and self._runner.attachments.fetch(path)) or catalog.find(table)
         if name is not None:
             record = library.releases.named(name)
             if record not in library.published(relation) or fold(record.column) != fold(column):

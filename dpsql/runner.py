@@ -11,6 +11,7 @@ import duckdb
 
 from dpsql.catalog import STORE_SCHEMA, Catalog
 from dpsql.errors import DPSQLError, notify
+from dpsql.functions.attachments import Attachments
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.releases.release import Lookup, as_count
@@ -51,8 +52,8 @@ class Answered:
 class Runner:
     _changes = 0  # to any catalog, through any cursor
 
-    def __init__(self, library: Library, connection: duckdb.DuckDBPyConnection) -> None:
-        self.library, self.connection = library, connection
+    def __init__(self, library: Library, attachments: Attachments, connection: duckdb.DuckDBPyConnection) -> None:
+        self.library, self.attachments, self.connection = library, attachments, connection
         self._functions = FunctionList(connection)
         self._plans: dict[tuple[str, int], PlainCount] = {}  # by shape and number of parameters
         self._seen = (Store.generation, Runner._changes)
@@ -85,6 +86,7 @@ class Runner:
             self.connection.execute(typed.sql)
             self.forget()
             return None
+        self.attachments.discover(typed)
         typed = with_table_for_path(typed, self.library.file)
         statement, guard = self._expand(typed.numbered())
         context = Context(guard, statement.parameters, self._bins_table)
@@ -121,7 +123,9 @@ class Runner:
         from dpsql.functions.request import Session
 
         zone = self.connection.execute("SELECT current_setting('TimeZone')").fetchall()[0][0]
-        expander = Expander(Session(self.library, guard.catalog, zone), guard, self._read_by_call, self._rehearse)
+        expander = Expander(
+            Session(self.library, guard.catalog, zone, self.attachments), guard, self._read_by_call, self._rehearse
+        )
         if _is_kept(statement):  # the macros will make the calls, when it is used
             return statement, guard.also_protecting(expander.targets(statement, calls))
         try:

@@ -5,14 +5,16 @@ SELECT unnest(from_json(_dp_json, '[{
 
 CREATE OR REPLACE TEMP MACRO dp_budget() AS TABLE FROM _dp_budget_rows(_dp_call('dp_budget', NULL));
 
-CREATE OR REPLACE TEMP MACRO dp_protect(_dp_table, budget := NULL) AS TABLE
-FROM _dp_budget_rows(_dp_call('dp_protect', {'table': _dp_table::VARCHAR, 'budget': budget::VARCHAR}));
+CREATE OR REPLACE TEMP MACRO dp_protect(_dp_table, budget := NULL, unit := NULL, max_rows := NULL) AS TABLE
+FROM _dp_budget_rows(_dp_call('dp_protect', {
+    'table': _dp_table::VARCHAR, 'budget': budget::VARCHAR, 'unit': unit::VARCHAR, 'max_rows': max_rows::VARCHAR
+}));
 
 CREATE OR REPLACE TEMP MACRO _dp_release_rows(_dp_json) AS TABLE
 SELECT unnest(from_json(_dp_json, '[{
     "name": "VARCHAR", "table_name": "VARCHAR", "column_name": "VARCHAR", "method": "VARCHAR",
     "eps": "DECIMAL(24, 12)", "bins": "INTEGER", "published_at": "TIMESTAMP", "retired": "BOOLEAN",
-    "by_column": "VARCHAR"
+    "by_column": "VARCHAR", "unit": "VARCHAR", "max_rows": "INTEGER"
 }]'), recursive := true);
 
 CREATE OR REPLACE TEMP MACRO dp_releases() AS TABLE FROM _dp_release_rows(_dp_call('dp_releases', NULL));

@@ -2,7 +2,7 @@
 
 CREATE MACRO dp_releases() AS TABLE
 SELECT name, label AS table_name, column_name, method, eps, (axis ->> 'bins')::INTEGER AS bins, published_at, retired,
-    by_column
+    by_column, unit_column AS unit, max_rows
 FROM _dpsql.dp_published JOIN _dpsql.dp_places USING (account) ORDER BY number ASC;
 
 CREATE MACRO dp_bins(_dp_release, key := NULL) AS TABLE

@@ -41,8 +41,8 @@ class Grid(ABC):
         """The bin of a tick within the bounds."""
 
     @abstractmethod
-    def index_sql(self, value: str) -> str:
-        """SQL for the bin of a value within the bounds. It cannot fail on one."""
+    def index_sql(self, value: str, ticks: str) -> str:
+        """SQL for the bin of a value within the bounds, given also in ticks. It cannot fail on one."""
 
     @abstractmethod
     def distance(self, start: int, end: int) -> float:
@@ -111,9 +111,9 @@ class TickGrid(Grid):
         lo, p, q = self._terms
         return min(((tick - lo + 1) * q - 1) // p, self.bins - 1)
 
-    def index_sql(self, value: str) -> str:
+    def index_sql(self, value: str, ticks: str) -> str:
         lo, p, q = self._terms
-        index = f"CAST({self.type.ticks_sql(value)} AS {self._integer})"
+        index = f"CAST({ticks} AS {self._integer})"
         if lo:
             index = f"({index} - {lo})"
         if q > 1:
@@ -158,9 +158,11 @@ class FloatGrid(Grid):
         edge = round((self.type.float_value(tick) - float(self.lo)) / float(self.width))
         return min(edge - (tick < self.start(edge)), self.bins - 1)
 
-    def index_sql(self, value: str) -> str:
+    def index_sql(self, value: str, ticks: str) -> str:
         # Division finds the nearest edge; comparing with that edge settles the side exactly.
-        edge = f"floor(({value} - {double_sql(float(self.lo))}) / {double_sql(float(self.width))} + 0.5)"
+        # The half is added first: a quotient that rounds to zero is an error in Postgres.
+        lo, half, width = (double_sql(float(number)) for number in (self.lo, self.width / 2, self.width))
+        edge = f"floor(({value} - {lo} + {half}) / {width})"
         return f"least(CAST({edge} AS INTEGER) - CAST({value} < {self.start_sql(edge)} AS INTEGER), {self.bins - 1})"
 
     def distance(self, start: int, end: int) -> float:

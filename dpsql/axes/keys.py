@@ -54,10 +54,6 @@ class KeyType(ColumnType):
 class Keys(TickGrid):
     type: KeyType
 
-    def index_sql(self, value: str) -> str:
-        """NULL for a value that is no key."""
-        return f"(list_position({self.type.list_sql()}, CAST({value} AS VARCHAR)) - 1)"
-
     def end_sql(self, index: str) -> str:
         return self.start_sql(index)
 

@@ -44,13 +44,15 @@ class Octaves:
     def last(self) -> int:
         return self.type.float_tick(math.ldexp(1, _FLOAT_OCTAVES)) if self.type.kind == "float" else self.type.limits[1]
 
-    def index_sql(self, value: str) -> str:
+    def index_sql(self, value: str, ticks: str) -> str:
         """SQL for the bin of a value from `first` to `last`. It cannot fail on one."""
         if self.type.kind in ("float", "decimal"):
             offset = f"(CAST({value} AS DOUBLE) * {double_sql(float(self.type.scale / self.unit))})"
         else:
-            offset = f"(CAST({self.type.ticks_sql(value)} AS DOUBLE) - {self.centre})"
-        octave = f"least(floor(log2(greatest(abs({offset}), 0.5))) + 1, {self.side})"
+            offset = f"(CAST({ticks} AS DOUBLE) - {self.centre})"
+        # Not every engine has an exact log2, so a power of two is nudged to its own side.
+        log2 = f"ln(greatest(abs({offset}), 0.5)) * {double_sql(1 / math.log(2))} + {double_sql(1e-12)}"
+        octave = f"least(floor({log2}) + 1, {self.side})"
         return f"({self.side} + CAST(sign({offset}) * {octave} AS INTEGER))"
 
     def extent(self, index: int) -> tuple[Fraction, Fraction]:

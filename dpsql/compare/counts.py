@@ -8,11 +8,13 @@ import numpy as np
 
 from dpsql.connection import connect
 from dpsql.errors import DPSQLError
+from dpsql.functions.attachments import Attachments
 from dpsql.functions.request import Session, find_table, read_request
 from dpsql.methods.array import whole_counts
 from dpsql.privacy.noise import Counts
 from dpsql.quoting import quote_name
 from dpsql.releases.library import Library
+from dpsql.sources.counting import Counting
 from dpsql.sources.local import LocalTable
 from dpsql.textfile import read_text
 
@@ -39,7 +41,7 @@ def column_counts(database: Path, table: str, column: str, shape: dict[str, str]
     """`shape` may hold lo, hi, bins and width. A missing bound is the column's exact one."""
     with connect(database, read_only=True) as con:
         library = Library(con.raw)
-        session = Session(library, library.catalog(con.raw), "UTC")
+        session = Session(library, library.catalog(con.raw), "UTC", Attachments(library))
         relation = find_table(session, table)
         if library.ledger.protects(relation):
             raise DPSQLError(
@@ -57,4 +59,4 @@ def column_counts(database: Path, table: str, column: str, shape: dict[str, str]
             request = read_request(session, arguments | {"lo": lo, "hi": hi} | shape)
         axis = request.axis
         assert axis is not None
-        return LocalTable(con.raw, relation).count(request.column, axis)[: axis.bins]
+        return LocalTable(con.raw, relation).count(Counting(request.column, axis))[: axis.bins]

@@ -27,6 +27,8 @@ def load_table(
             or (existing and (existing.definition or existing.internal))
         ):
             raise DPSQLError(f"{typed!r} cannot be loaded into. Name a table of your own with --table.")
+        if len(parts) > 1 and fold(parts[0]) in library.stand_ins.databases:
+            raise DPSQLError(f"{parts[0]} is attached for publishing only. Load into a table of this database.")
         if existing and not (append or replace):
             raise DPSQLError(f"The table {existing.label} exists. Add --append or --replace, or name another table.")
         if append and not existing:

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
 
 from dpsql.errors import DPSQLError
-from dpsql.functions.request import Arguments, Session, find_table, read_request
+from dpsql.functions.protect import protect
+from dpsql.functions.request import Arguments, Session, read_request
 from dpsql.methods.table import METHODS
-from dpsql.privacy.epsilon import parse_epsilon
 from dpsql.releases.library import Library
 from dpsql.releases.publish import publish
-from dpsql.sources.local import LocalTable
 from dpsql.store.ledger import Account, plain
 from dpsql.store.releases import Record, bins_sql
 
@@ -44,31 +43,14 @@ class Function:
 
 
 def _histogram(session: Session, arguments: Arguments) -> Bins:
-    request = read_request(session, arguments)
-    with session.library.store.cursor() as cursor:
-        return Bins(publish(session.library, LocalTable(cursor, request.table), request), None)
+    with session.library.store.writing:  # so that the unit cannot change between the check and the count
+        request = read_request(session, arguments)
+        with session.source(request.table) as source:
+            return Bins(publish(session.library, source, request), None)
 
 
 def _protect(session: Session, arguments: Arguments) -> Rows:
-    library, table = session.library, find_table(session, arguments["table"])
-    budget = _read_budget(arguments["budget"]) if "budget" in arguments else None
-    with library.store.writing:
-        accounts = library.ledger.of(table)
-        spent = max((account.spent for account in accounts), default=Decimal(0))
-        if budget is not None and budget < spent:
-            raise DPSQLError(
-                f"{table.label} has already spent {plain(spent)}, and nothing gives that back. "
-                f"Set a budget of {plain(spent)} or more."
-            )
-        if not accounts or (budget is not None and any(account.budget != budget for account in accounts)):
-            with library.store.transaction():
-                library.ledger.record(table, "protect", Decimal(0), {} if budget is None else {"budget": plain(budget)})
-        return [_budget_row(account) for account in library.ledger.of(table)]
-
-
-def _read_budget(text: str) -> Decimal:
-    """A budget of zero locks a table."""
-    return Decimal(0) if "0" in text and not text.strip("0.") else parse_epsilon(text, "budget")
+    return [_budget_row(account) for account in protect(session, arguments)]
 
 
 def _retire(session: Session, arguments: Arguments) -> Rows:
@@ -98,6 +80,8 @@ def _release_row(library: Library, record: Record) -> dict[str, object]:
         "published_at": str(record.published_at),
         "retired": record.retired,
         "by_column": record.by_column,
+        "unit": record.unit_column,
+        "max_rows": record.max_rows,
     }
 
 
@@ -125,7 +109,7 @@ FUNCTIONS = {
     "dp_histogram_by": Function(("table", "column", "by_column"), _OPTIONS, _histogram),
     "dp_bins": Function(("name",), ("key",), _bins),
     "dp_range": Function(("name", "lo", "hi"), ("key", "confidence"), _bins),
-    "dp_protect": Function(("table",), ("budget",), _protect, "_dp_budget_rows"),
+    "dp_protect": Function(("table",), ("budget", "unit", "max_rows"), _protect, "_dp_budget_rows"),
     "dp_budget": Function((), (), _budget, "_dp_budget_rows"),
     "dp_releases": Function((), (), _releases, "_dp_release_rows"),
     "dp_retire": Function(("name",), (), _retire, "_dp_release_rows"),

@@ -8,6 +8,7 @@ import duckdb
 
 from dpsql.catalog import Catalog, Relation
 from dpsql.errors import DPSQLError
+from dpsql.functions.attachments import Attachments
 from dpsql.macro_files import macro_sql
 from dpsql.releases.library import Library
 
@@ -19,14 +20,14 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
     if not isinstance(connection, duckdb.DuckDBPyConnection):
         raise DPSQLError("register takes a connection from duckdb.connect; one from dpsql.connect has the functions.")
     library = Library(connection)
-    install_macros(connection, library, install_function(connection, library))
+    install_macros(connection, library, install_function(connection, library, Attachments(library)))
 
 
-def install_function(connection: duckdb.DuckDBPyConnection, library: Library) -> str:
+def install_function(connection: duckdb.DuckDBPyConnection, library: Library, attachments: Attachments) -> str:
     """Gives its name, which is unique because all connections to one database share their functions."""
 
     def call(message: str) -> str:
-        return _answer(library, message)
+        return _answer(library, attachments, message)
 
     name = f"_dp_call_{uuid.uuid4().hex}"
     # With side effects, EXPLAIN, DESCRIBE and LIMIT 0 do not call it, and so spend nothing.
@@ -38,7 +39,7 @@ def install_macros(connection: duckdb.DuckDBPyConnection, library: Library, func
     connection.execute(macro_sql(_FILES, library.store.schema, temporary=True).replace("{call}", function))
 
 
-def _answer(library: Library, message: str) -> str:
+def _answer(library: Library, attachments: Attachments, message: str) -> str:
     from dpsql.functions.actions import FUNCTIONS, Bins  # connecting does not pay for the methods
     from dpsql.functions.request import Session
 
@@ -51,7 +52,7 @@ def _answer(library: Library, message: str) -> str:
             for r in library.catalog(cursor).relations
         ]
         relations += [Relation("temp", "main", name, "memory:temp", rank=0) for name in call["temporary"] or ()]
-        session = Session(library, Catalog(relations), call["zone"])
+        session = Session(library, Catalog(relations), call["zone"], attachments)
         try:
             result = FUNCTIONS[call["function"]](session, arguments)
         finally:

@@ -1,20 +1,25 @@
 """Checking the arguments of dp_histogram and dp_histogram_by. Each check is on them and the schema, so it is free."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
 
 from dpsql.axes.arguments import Shape, read_shape
 from dpsql.axes.keys import Keys, keys_axis
 from dpsql.axes.types import column_type
-from dpsql.catalog import Catalog, Relation
+from dpsql.catalog import Catalog, Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.functions.attachments import Attachments
 from dpsql.methods.table import DEFAULT_METHOD, find_method, parse_workload
-from dpsql.privacy.epsilon import parse_epsilon
+from dpsql.privacy.epsilon import LEAST, parse_epsilon
+from dpsql.privacy.unit import Unit, row_eps
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.releases.publish import Request
-from dpsql.sources.counting import GENERATED
+from dpsql.sources.counting import GENERATED, Source
+from dpsql.sources.engine import RemoteTable
 from dpsql.sources.local import LocalTable
 
 Arguments = Mapping[str, str]  # the text of each SQL value, JSON for `keys`; a NULL one is left out
@@ -28,11 +33,27 @@ class Session:
     library: Library
     catalog: Catalog
     zone: str
+    attachments: Attachments
+    _fetched: dict[str, Relation | None] = field(default_factory=dict)
+
+    def remote(self, typed: str) -> Relation | None:
+        """An engine is asked once a statement."""
+        if typed not in self._fetched:
+            self._fetched[typed] = self.attachments.fetch(split_name(typed))
+        return self._fetched[typed]
+
+    @contextmanager
+    def source(self, table: Relation) -> Iterator[Source]:
+        if table.remote:
+            yield RemoteTable(table.database, self.attachments.engines.get(fold(table.database)), table.remote)
+        else:
+            with self.library.store.cursor() as cursor:
+                yield LocalTable(cursor, table)
 
 
 def find_table(session: Session, typed: str) -> Relation:
-    table = session.catalog.find(typed)
-    if table.definition is not None:
+    table = session.remote(typed) or session.catalog.find(typed)
+    if table.definition is not None and not table.remote:
         raise DPSQLError(
             f"{table.label} is a view, and a view can turn one person's row into many. "
             "Use the table under it, or make a table with CREATE TABLE … AS."
@@ -46,12 +67,12 @@ def find_table(session: Session, typed: str) -> Relation:
 
 def read_request(session: Session, arguments: Arguments) -> Request:
     get, table = arguments.get, find_table(session, arguments.get("table", ""))
-    with session.library.store.cursor() as cursor:
-        columns = LocalTable(cursor, table).columns()
-    column, sql = _find_column(table, columns, get("column", ""))
+    with session.source(table) as source:
+        columns = source.columns()
+    column, sql = find_column(table, columns, get("column", ""))
     by, keys = None, get("keys")
     if "by_column" in arguments:
-        by_column, by_sql = _find_column(table, columns, arguments["by_column"])
+        by_column, by_sql = find_column(table, columns, arguments["by_column"])
         if by_column == column:
             raise DPSQLError(f"{column} cannot be published by itself. Use dp_histogram.")
         by, keys = (by_column, _read_keys(session, by_column, by_sql, keys)), None
@@ -72,10 +93,23 @@ def read_request(session: Session, arguments: Arguments) -> Request:
         raise DPSQLError("A release's name must be printable text, such as name=>'ages_2026'.")
     method = find_method(get("method", "laplace" if type_.kind == "category" else DEFAULT_METHOD))
     workload = parse_workload(get("workload", "range"))
-    return Request(table, column, type_, parse_epsilon(get("eps")), method, workload, shape, name, by)
+    eps = parse_epsilon(get("eps"))
+    return Request(table, column, type_, eps, method, workload, shape, name, by, _unit(session, table, columns, eps))
 
 
-def _find_column(table: Relation, columns: Mapping[str, str], typed: str) -> tuple[str, str]:
+def _unit(session: Session, table: Relation, columns: Mapping[str, str], eps: Decimal) -> Unit | None:
+    if (unit := session.library.ledger.unit(table)) is None:
+        return None
+    if fold(unit.column) not in map(fold, columns):
+        raise DPSQLError(f"{table.label} is protected per {unit.column}, and has no such column now. Put it back.")
+    if row_eps(eps, unit) < LEAST:
+        raise DPSQLError(
+            f"eps divided by max_rows ({unit.max_rows:,}) is below {LEAST:f}. Raise eps, or lower max_rows."
+        )
+    return Unit(find_column(table, columns, unit.column)[0], unit.max_rows)
+
+
+def find_column(table: Relation, columns: Mapping[str, str], typed: str) -> tuple[str, str]:
     """A column's name and type. An ENUM's labels are left out: they are not public."""
     column = next((name for name in columns if fold(name) == fold(typed)), None)
     if column is None:

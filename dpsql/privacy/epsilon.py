@@ -5,7 +5,7 @@ from decimal import ROUND_DOWN, Context, Decimal, InvalidOperation
 from dpsql.errors import DPSQLError
 
 STEP = Decimal("1e-12")
-_LEAST, _MOST, _WEAK = Decimal("1e-6"), Decimal("1e6"), 10
+LEAST, _MOST, _WEAK = Decimal("1e-6"), Decimal("1e6"), 10
 
 
 def parse_epsilon(value: object, what: str = "eps") -> Decimal:
@@ -16,7 +16,7 @@ def parse_epsilon(value: object, what: str = "eps") -> Decimal:
         eps = Decimal(str(value))
     except InvalidOperation:
         eps = Decimal("NaN")
-    if not (eps.is_finite() and _LEAST <= eps <= _MOST):
+    if not (eps.is_finite() and LEAST <= eps <= _MOST):
         raise DPSQLError(f"{what} must be a number from 0.000001 to 1000000, not {value}. Try {what}=>0.5.")
     return eps.quantize(STEP, ROUND_DOWN, Context(prec=28, traps=[]))  # whatever context the caller has set
 

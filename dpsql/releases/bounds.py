@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from dpsql.axes.grid import finest_width, grid
 from dpsql.axes.octaves import Octaves
 from dpsql.axes.types import ColumnType
+from dpsql.errors import DPSQLError
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import measure
 from dpsql.sources.counting import Cells
@@ -34,6 +35,7 @@ _ZOOMS, _ZOOM_CELLS = 4, 64
 class Search:
     bounds: Bounds | None  # None: too few rows
     share: Fraction  # of ε, spent
+    failure: BaseException | None = None  # of a later count. That it ran at all shows noise, so the rounds are charged
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,11 @@ def search_bounds(type_: ColumnType, count: Count, eps: Fraction) -> Search:
     for _ in range(_ZOOMS if narrow else 0):
         if hi - lo < 4096 * finest_width(type_, lo, hi):
             break
+        try:
+            closer = _zoom(type_, lo, hi, count, eps * ZOOM)
+        except (DPSQLError, KeyboardInterrupt) as failure:
+            return Search((lo, hi), share, failure)
         share += ZOOM
-        closer = _zoom(type_, lo, hi, count, eps * ZOOM)
         if closer is None or closer[1] - closer[0] > (hi - lo) / 2:
             break
         lo, hi = closer

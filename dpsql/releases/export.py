@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 
 import duckdb
@@ -11,9 +12,10 @@ import duckdb
 from dpsql.catalog import STORE_SCHEMA, Catalog, Relation, split_name
 from dpsql.errors import DPSQLError
 from dpsql.macro_files import macro_sql
-from dpsql.quoting import fold, quote_name, quote_text
+from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
 from dpsql.store.releases import Record
+from dpsql.store.stand_ins import empty_view_sql
 
 
 def export(library: Library, out: Path, names: Sequence[str], overwrite: bool) -> list[Record]:
@@ -55,6 +57,10 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
         catalog = library.catalog(cursor)
     tables = {record.account: _stand_in(library, catalog, record.account, copy.store.home) for record in records}
     for number, record in enumerate(records, 1):
+        if record.unit:
+            with copy.store.transaction():
+                settings = {"unit": record.unit_column, "max_rows": record.max_rows}
+                copy.ledger.record(tables[record.account], "protect", Decimal(0), settings)
         with copy.store.transaction() as cursor:
             detail = {"name": record.name, "search": None}
             account = copy.ledger.record(tables[record.account], "release", record.eps, detail)
@@ -62,23 +68,22 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
     for table in set(tables.values()):
         own = (record for record in records if tables[record.account] == table)
         columns = {fold(name): (name, axis.type.sql) for record in own for name, axis in record.columns.items()}
-        nulls = ", ".join(f"NULL::{type_} AS {quote_name(name)}" for name, type_ in columns.values())
-        # An empty table would count 0 in plain DuckDB; this view says what to do instead.
-        message = quote_text(f"This export holds no rows of {table.label}. Open it with dpsql, or use dp_range.")
+        message = f"This export holds no rows of {table.label}. Open it with dpsql, or use dp_range."
         connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quote_name(table.database, table.schema)}")
-        connection.execute(f"CREATE VIEW {table.sql} AS SELECT {nulls} WHERE error({message})")
+        connection.execute(empty_view_sql(table.sql, dict(columns.values()), message))
     connection.execute(macro_sql(("dp_range", "export"), STORE_SCHEMA, temporary=False))
 
 
 def _stand_in(library: Library, catalog: Catalog, account: str, home: str) -> Relation:
     """Where queries will find a table in the export: under its present name, an attached database as a schema."""
+    known = library.ledger.accounts()[account]
     relations = [*catalog.relations, *([library.file.table] if library.file else [])]
+    relations.sort(key=lambda table: table.label != known.label)  # a remote table may have several names
     present = (r for r in relations if account in [known.id for known in library.ledger.of(r)[:1]])
     if table := next(present, None):
         return Relation(
             home, table.database if table.origin and table.schema == "main" else table.schema, table.name, ""
         )
-    known = library.ledger.accounts()[account]
     place = known.places[-1]
     schema = split_name(known.label)[0] if place.origin and place.schema == "main" else place.schema
     return Relation(home, schema, place.name, "")

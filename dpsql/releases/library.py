@@ -12,6 +12,7 @@ from dpsql.quoting import fold
 from dpsql.releases.release import Release
 from dpsql.store.ledger import Ledger
 from dpsql.store.releases import Record, Releases
+from dpsql.store.stand_ins import StandIns
 from dpsql.store.store import Store
 
 
@@ -32,6 +33,7 @@ class Library:
         self.store, self.file = Store(connection, SIDE_LEDGER if file else None), file
         self.ledger = Ledger(self.store)
         self.releases = Releases(self.store)
+        self.stand_ins = StandIns(self.store, self.ledger)
         self._open: dict[int, Release] = {}
 
     def catalog(self, connection: DuckDBPyConnection) -> Catalog:

@@ -5,9 +5,9 @@ import json
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Decimal
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpsql.axes.arguments import MOST_BINS, Shape
 from dpsql.axes.choose import choose_grid, with_found_bounds
@@ -20,10 +20,11 @@ from dpsql.methods.table import Method
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.epsilon import STEP, weak_notice
 from dpsql.privacy.noise import measure
+from dpsql.privacy.unit import Unit, row_eps
 from dpsql.quoting import fold
 from dpsql.releases.bounds import search_bounds
 from dpsql.releases.library import Library
-from dpsql.sources.counting import TAILS, Source
+from dpsql.sources.counting import TAILS, Cells, Counting, Source
 from dpsql.store.ledger import Entry, plain
 from dpsql.store.releases import Arrays, Record, axis_json, range_facts
 from dpsql.store.store import now
@@ -42,6 +43,7 @@ class Request:
     shape: Shape
     name: str | None
     by: tuple[str, Keys] | None
+    unit: Unit | None
 
     @property
     def axis(self) -> Grid | None:
@@ -75,6 +77,7 @@ def publish(library: Library, source: Source, request: Request) -> Record:
             r for r in library.answering(request.table, request.column) if r.by_column == (request.by and request.by[0])
         ]
         record = _draw(library, source, request)
+        library.stand_ins.remember(request.table)
     _give_notices(library, request, record, before[0] if before else None)
     return record
 
@@ -91,7 +94,7 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
     keys = request.by[1] if request.by else None
     if keys and axis.bins * keys.bins > MOST_BINS:
         raise DPSQLError(f"{keys.bins:,} keys of {axis.bins:,} bins each make more than {MOST_BINS:,}. Use fewer bins.")
-    arrays, tails = _add_noise(source, request, axis, Fraction(eps))
+    arrays, tails = _add_noise(source, request, axis, row_eps(eps, request.unit))
     with library.store.transaction() as cursor:
         name = request.name or _free_name(library, request)
         account = library.ledger.record(
@@ -112,15 +115,20 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
             tails=tails,
             by_column=request.by[0] if request.by else None,
             by_json=axis_json(keys) if keys else None,
-            range_facts=range_facts(axis, keys, tails, eps, request.method.honest_bars),
+            range_facts=range_facts(axis, keys, tails, row_eps(eps, request.unit), request.method.honest_bars),
+            unit_column=request.unit.column if request.unit else None,
+            max_rows=request.unit.max_rows if request.unit else None,
         )
         library.releases.add(cursor, record, arrays)
     return record
 
 
 def _add_noise(source: Source, request: Request, axis: Grid, eps: Fraction) -> tuple[Arrays, list[list[float]]]:
-    """Proof sketch. A row is in one part, and there in the bins or in one tail, so each of those may have all of ε."""
-    exact = source.count(request.column, axis, request.by).reshape(-1, axis.bins + TAILS)
+    """Proof sketch. A row is in one part, and there in the bins or in one tail, so each of those may have all of ε.
+
+    `eps` is per row: privacy/unit.py says why that protects a person.
+    """
+    exact = source.count(Counting(request.column, axis, request.by, request.unit)).reshape(-1, axis.bins + TAILS)
     if request.by:
         exact = np.delete(exact, request.by[1].bins, axis=0)  # nothing lies below a key
     estimates = [request.method.run(part[: axis.bins], eps, request.workload) for part in exact]
@@ -166,11 +174,17 @@ def _unused_search(library: Library, request: Request) -> Entry | None:
 def _search(library: Library, source: Source, request: Request) -> Entry:
     """Search, and commit the charge before anything can depend on the result."""
     library.ledger.require(request.table, request.eps)
-    search = search_bounds(request.type, partial(source.count, request.column), Fraction(request.eps))
+
+    def count(cells: Cells) -> NDArray[np.int64]:
+        return source.count(Counting(request.column, cells, unit=request.unit))
+
+    search = search_bounds(request.type, count, row_eps(request.eps, request.unit))
     cost = request.eps * search.share.numerator / search.share.denominator
     detail = {"subject": request.subject, "bounds": search.bounds and [str(bound) for bound in search.bounds]}
     with library.store.transaction():
         library.ledger.record(request.table, "bounds", cost.quantize(STEP, ROUND_CEILING), detail)
+    if search.failure:
+        raise search.failure
     return library.ledger.of(request.table)[0].entries[-1]
 
 
@@ -188,6 +202,11 @@ def _found_axis(request: Request, search: Entry) -> Grid:
 def _give_notices(library: Library, request: Request, release: Record, displaced: Record | None) -> None:
     if weak := weak_notice(request.eps):
         notify(weak)
+    if unit := request.unit:
+        notify(
+            f"{release.name!r} counts at most {unit.max_rows:,} of the rows of each {unit.column}, chosen at random, "
+            "so its counts run low where people have more."
+        )
     if displaced and displaced.eps > request.eps:
         notify(
             f"Queries now use {release.name!r} in place of {displaced.name!r}, which has a higher eps "

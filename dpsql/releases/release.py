@@ -66,13 +66,11 @@ class Release:
         return float(sum(self.record.tails[lookup.part][tail] for tail in lookup.tails))
 
     def clearly_holds_rows(self, part: int, tail: int) -> bool:
-        return self.record.tails[part][tail] > clearly_not_empty(self.record.bins_eps)
+        return self.record.tails[part][tail] > clearly_not_empty(self.record.row_eps)
 
     def part_holds_rows(self, part: int) -> bool:
         total = self.prefix[part, -1] + sum(self.record.tails[part])
-        return bool(
-            total > clearly_not_empty(self.record.bins_eps) + 3 * math.sqrt(self.arrays["_dp_detail"][part, -1])
-        )
+        return bool(total > clearly_not_empty(self.record.row_eps) + 3 * math.sqrt(self.arrays["_dp_detail"][part, -1]))
 
     def notices(self, lookups: Sequence[Lookup]) -> list[str]:
         """What the analyst should know of an answer. It follows from the query and noisy values alone."""

@@ -39,7 +39,7 @@ def with_table_for_path(statement: Statement, file: DataFile | None) -> Statemen
 class FileGuard:
     def __init__(self, library: Library, connection: duckdb.DuckDBPyConnection, protected: Sequence[Relation]) -> None:
         self._connection = connection
-        self._files = {path: r.label for r in protected if (path := r.origin or library.store.path)}
+        self._files = {path: r.label for r in protected if not r.remote and (path := r.origin or library.store.path)}
         file = library.file
         self._data = None
         if file and (library.ledger.of(file.table) or any(set(r.places) & set(file.table.places) for r in protected)):

@@ -196,6 +196,14 @@ class Guard:
             raise DPSQLError(_LEDGER)
         if not statement.starts("set", "reset", "use", "pragma"):
             self._check_write(words.keys())
+        for token, after in zip(tokens, [*tokens[1:], None], strict=False):
+            if token.word in self.library.stand_ins.databases and (
+                statement.starts("use") or (after and after.is_("."))
+            ):
+                raise DPSQLError(
+                    f"{token.word} is attached for publishing only, so nothing can be made, changed or used there. "
+                    f"Name a table as {token.word}.table in dp_histogram, then count it."
+                )
         if statement.starts("execute"):
             prepared = "SELECT name, statement FROM system.main.duckdb_prepared_statements()"
             for name, sql in self.connection.execute(prepared).fetchall():

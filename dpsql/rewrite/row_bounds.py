@@ -76,7 +76,7 @@ def _cut(axis: Grid, bound: Bound) -> str:
     """Where a range starts or ends, in bins and a fraction of one."""
     type_, value = axis.type, f"({to_sql(bound.value)})"
     near = f"CAST({value} AS {type_.sql})"
-    index = axis.index_sql(near)
+    index = axis.index_sql(near, type_.ticks_sql(near))
     below = f"CAST({near} {'<=' if bound.upper == bound.inclusive else '<'} {value} AS INTEGER)"  # is `near` passed?
     if axis.single_valued:
         inside = f"{index} + {below}"

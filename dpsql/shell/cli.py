@@ -68,6 +68,9 @@ def _parser() -> Parser:
     parser.add_argument("-c", dest="scripts", action="append", metavar="SQL", help="run SQL and leave")
     parser.add_argument("-f", dest="scripts", action="append", metavar="SCRIPT", type=Path, help="run a file and leave")
     parser.add_argument("--readonly", action="store_true", help="open the database read-only")
+    parser.add_argument(
+        "--attach", action="append", default=[], metavar="NAME=URL", help="a Postgres URL, or a Spark master"
+    )
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--csv", dest="mode", action="store_const", const="csv", help="print CSV")
     formats.add_argument("--json", dest="mode", action="store_const", const="json", help="print JSON")
@@ -92,6 +95,8 @@ def _run(options: argparse.Namespace) -> bool:
             remark(f"{options.file} ({loaded.form}) is the table {file.table.name}: {columns}")
             for note in loaded.notes:
                 report("Notice", note)
+        for name, _, url in (pair.partition("=") for pair in options.attach):
+            opened.con.attach(name, url)
         if demo:
             from dpsql.shell.demo import run_demo
 

@@ -108,6 +108,9 @@ class Completion(completion.Completer):
                 columns = {tuple(table): names for table, names in found}
                 relations = (r for r in self._opened.library.catalog(connection).relations if not r.internal)
                 self._known.columns = {r.label: columns.get((r.database, r.schema, r.name), []) for r in relations}
+                self._known.columns = {
+                    label: [] for label in self._opened.runner.attachments.labels()
+                } | self._known.columns
                 keywords = connection.execute("SELECT keyword_name FROM system.main.duckdb_keywords()").fetchall()
                 self._known.keywords = [keyword for (keyword,) in keywords]
         return self._known

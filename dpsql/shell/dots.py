@@ -10,7 +10,7 @@ from pathlib import Path
 
 import duckdb
 
-from dpsql.catalog import Relation
+from dpsql.catalog import Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.interrupts import interruptible
 from dpsql.quoting import fold, readable_name
@@ -89,12 +89,12 @@ def _help(shell: Shell) -> None:
 
 
 def _relations(shell: Shell, pattern: str) -> list[Relation]:
-    catalog, pattern = shell.opened.library.catalog(shell.opened.runner.connection), fold(pattern).replace("%", "*")
-    found = (r for r in catalog.relations if not r.internal)
-    return sorted(
-        (r for r in found if any(fnmatch.fnmatchcase(fold(name), pattern) for name in (r.name, r.label))),
-        key=lambda relation: relation.label,
-    )
+    catalog = shell.opened.library.catalog(shell.opened.runner.connection)
+    return [r for r in catalog.relations if not r.internal and _matches(pattern, r.name, r.label)]
+
+
+def _matches(pattern: str, *names: str) -> bool:
+    return any(fnmatch.fnmatchcase(fold(name), fold(pattern).replace("%", "*")) for name in names)
 
 
 def _tables(shell: Shell, pattern: str = "*") -> None:
@@ -103,13 +103,18 @@ def _tables(shell: Shell, pattern: str = "*") -> None:
         (r.label, library.ledger.protects(r), ", ".join(dict.fromkeys(x.column for x in library.answering(r))))
         for r in _relations(shell, pattern)
     ]
-    shell.show(["table_name", "protected", "published"], rows)
+    known = {fold(row[0]) for row in rows}
+    remote = (label for label in shell.opened.runner.attachments.labels() if fold(label) not in known)
+    rows += [(label, True, "") for label in remote if _matches(pattern, label, label.partition(".")[2])]
+    shell.show(["table_name", "protected", "published"], sorted(rows))
 
 
 def _schema(shell: Shell, pattern: str = "*") -> None:
     relations = _relations(shell, pattern)
     if not relations and pattern != "*":
-        relations = [shell.opened.library.catalog(shell.opened.runner.connection).find(pattern)]
+        runner = shell.opened.runner
+        remote = runner.attachments.fetch(split_name(pattern))
+        relations = [remote or runner.library.catalog(runner.connection).find(pattern)]
     for relation in relations:
         if relation.definition and not shell.opened.library.ledger.protects(relation):
             shell.say(relation.definition)
@@ -198,8 +203,9 @@ def _budget(shell: Shell) -> None:
 
 def _releases(shell: Shell) -> None:
     brief = "name, table_name, concat_ws(' by ', column_name, by_column) AS \"column\", method, eps, bins"
-    retired = any(record.retired for record in shell.opened.library.releases.all().values())
-    shell.run(f"SELECT {brief + ', retired' * retired if shell.mode == 'box' else '*'} FROM dp_releases()")
+    records = shell.opened.library.releases.all().values()
+    brief += ", unit, max_rows" * any(r.unit for r in records) + ", retired" * any(r.retired for r in records)
+    shell.run(f"SELECT {brief if shell.mode == 'box' else '*'} FROM dp_releases()")
 
 
 def _methods(shell: Shell) -> None:

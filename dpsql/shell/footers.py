@@ -21,8 +21,9 @@ def answer_lines(library: Library, answered: Answered) -> Iterator[str]:
                 low, high = error_bar(release, whole_bins(0, first, end))
                 reaches.append(f"±{(high - low) / 2:,.0f}")
             bar = f"{reaches[0]} for a bin, {reaches[1]} for all" + " of a key" * bool(record.by)
+        capped = f" · at most {record.max_rows:,} rows each, so counts run low" if record.unit else ""
         only = "" if record.covers == "all error" else f" ({record.covers})"
-        yield f"{record.name}: {record.terms} · 95%{only}: {bar}"
+        yield f"{record.name}: {record.terms} · 95%{only}: {bar}" + capped
 
 
 def spending(library: Library) -> dict[str, Decimal]:
@@ -38,6 +39,7 @@ def spending_lines(library: Library, before: Mapping[str, Decimal]) -> Iterator[
 
 
 def standing(account: Account) -> str:
+    per = f" (per {account.unit})" if account.unit else ""
     if account.budget is None or account.remaining is None:
-        return f"{plain(account.spent)} spent, no cap"
-    return f"{plain(account.remaining)} of {plain(account.budget)} left"
+        return f"{plain(account.spent)} spent, no cap{per}"
+    return f"{plain(account.remaining)} of {plain(account.budget)} left{per}"

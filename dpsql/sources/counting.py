@@ -1,17 +1,25 @@
-"""The one query that reads a protected table.
+"""The one query that reads a protected table, as a tree from which each engine's SQL is generated.
 
 Each row falls in exactly one cell, decided by that row alone, so one row moves one count by one. No value can
 make the query fail: only comparisons meet a value beyond the bounds, and the arithmetic fits those within.
-Should one of DuckDB's conversions ever disagree, TRY counts that row as NULL, because an error would betray it.
+
+With a unit, each row draws a number of its own, and a person's lowest `max_rows` are kept. Which those are depends
+on no value and on nobody else. So for any draws, one person more adds at most `max_rows` rows and moves no other.
+The draws are not noise: the promise holds whatever they are, and they only keep the choice fair.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+import sqlglot
+from numpy.typing import ArrayLike, NDArray
+from sqlglot import exp
 
+from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
-from dpsql.quoting import quote_name
+from dpsql.privacy.unit import Unit
 
 GENERATED = "GENERATED"  # stands for the type of a column that is computed as it is read
 TAILS = 3  # the cells after the bins: below the bounds, above them, NULL
@@ -26,7 +34,21 @@ class Cells(Protocol):
     def first(self) -> int: ...
     @property
     def last(self) -> int: ...
-    def index_sql(self, value: str) -> str: ...
+    def index_sql(self, value: str, ticks: str) -> str: ...
+
+
+@dataclass(frozen=True)
+class Counting:
+    column: str
+    cells: Cells
+    by: tuple[str, Cells] | None = None
+    unit: Unit | None = None
+
+    def spread(self, cells: ArrayLike, counts: ArrayLike) -> NDArray[np.int64]:
+        """The query's result, with the empty cells."""
+        every = np.zeros((self.cells.bins + TAILS) * (self.by[1].bins + TAILS if self.by else 1), dtype=np.int64)
+        every[np.asarray(cells, dtype=np.int64)] = counts
+        return every
 
 
 class Source(Protocol):
@@ -35,26 +57,74 @@ class Source(Protocol):
     def columns(self) -> dict[str, str]:
         """Each column's name, and its type as DuckDB would call it."""
 
-    def count(self, column: str, cells: Cells, by: tuple[str, Cells] | None = None) -> NDArray[np.int64]:
+    def count(self, counting: Counting) -> NDArray[np.int64]:
         """Exact counts: the bins, then the tails. With `by`, all those for each cell of that column in turn."""
 
 
-def counting_query(table: str, column: str, cells: Cells, by: tuple[str, Cells] | None) -> str:
-    """Cells are numbered in the outer query, where there are few rows left to do it for."""
-    part, parts = (_cell(*by), by[1].bins) if by else ("0", 0)
-    return f"""
-        SELECT coalesce(part, {parts + 2})::BIGINT * {cells.bins + TAILS} + coalesce(cell, {cells.bins + 2}) AS cell, n
-        FROM (SELECT {_cell(column, cells)} AS cell, {part} AS part, count(*) AS n FROM {table} GROUP BY ALL)"""
+class Dialect:
+    """The few things that an engine must say in its own way. These are DuckDB's."""
+
+    name = "duckdb"
+
+    def value(self, column: str) -> exp.Expr:
+        return exp.column(column, quoted=True)
+
+    def ticks(self, type_: ColumnType, value: str) -> str:
+        return type_.ticks_sql(value)
+
+    def key_index(self, type_: KeyType, value: str) -> str:
+        """The place of a value among the keys, from 1; NULL if it is none of them."""
+        return f"list_position({type_.list_sql()}, CAST({value} AS VARCHAR))"
+
+    def total(self, type_: ColumnType, index: str) -> str:
+        """Should one of DuckDB's conversions ever fail, the row counts as NULL, because an error would betray it."""
+        return index if type_.kind == "integer" else f"TRY({index})"
+
+    def adapt(self, node: exp.Expr) -> exp.Expr:
+        """A node that sqlglot would translate into something else, or into something inexact."""
+        return node
 
 
-def _cell(column: str, cells: Cells) -> str:
-    value, bins = quote_name(column), cells.bins
-    if cells.type.kind == "category":
-        return f"CASE WHEN {value} IS NOT NULL THEN coalesce({cells.index_sql(value)}, {bins + 1}) END"
-    lo, hi = cells.type.literal(cells.first), cells.type.literal(cells.last)
-    index = cells.index_sql(value) if cells.type.kind == "integer" else f"TRY({cells.index_sql(value)})"
-    return f"""CASE
-        WHEN {value} BETWEEN {lo} AND {hi} THEN {index}
-        WHEN {value} < {lo} THEN {bins}
-        WHEN {value} > {hi} THEN {bins + 1}
-    END"""
+def counting_query(dialect: Dialect, table: Sequence[str], counting: Counting) -> str:
+    cells, by, unit = counting.cells, counting.by, counting.unit
+    picked = {"cell": _cell(dialect, counting.column, cells), **({"part": _cell(dialect, *by)} if by else {})}
+    columns = [value.as_(name, copy=False) for name, value in picked.items()]
+    if unit:
+        columns += [exp.column(unit.column, quoted=True).as_("person"), exp.Rand().as_("draw")]
+    name, schema, database, *_ = [*reversed(table), None, None]
+    rows = exp.select(*columns).from_(exp.table_(name or "", schema, database, quoted=True), copy=False)
+    if unit:
+        turn = "row_number() OVER (PARTITION BY person ORDER BY draw ASC NULLS LAST) AS turn"
+        rows = exp.select(*picked, turn).from_(rows.subquery("drawn", copy=False), copy=False)
+    groups = exp.select(*picked, "count(*) AS n").from_(rows.subquery("placed", copy=False), copy=False)
+    groups = groups.where(f"turn <= {unit.max_rows}" if unit else None, copy=False).group_by(*picked, copy=False)
+    # Cells are numbered last, where there are few rows left to do it for.
+    number = f"coalesce(cell, {cells.bins + 2})"
+    if by:
+        number += f" + CAST(coalesce(part, {by[1].bins + 2}) AS BIGINT) * {cells.bins + TAILS}"
+    query = exp.select(f"CAST({number} AS BIGINT) AS cell", "n").from_(
+        groups.subquery("counted", copy=False), copy=False
+    )
+    return query.sql(dialect.name, copy=False, unsupported_level=sqlglot.ErrorLevel.RAISE)
+
+
+def _cell(dialect: Dialect, column: str, cells: Cells) -> exp.Expr:
+    type_, bins, value = cells.type, cells.bins, dialect.value(column).sql(dialect.name)
+    own = {"_value": value}
+    if isinstance(type_, KeyType):
+        own["_key"] = dialect.key_index(type_, value)
+        formula = f"CASE WHEN _value IS NOT NULL THEN coalesce(_key - 1, {bins + 1}) END"
+    else:
+        own["_ticks"] = dialect.ticks(type_, value) if type_.kind != "float" else value
+        lo, hi = type_.literal(cells.first), type_.literal(cells.last)
+        formula = f"""CASE
+            WHEN _value BETWEEN {lo} AND {hi} THEN {dialect.total(type_, cells.index_sql("_value", "_ticks"))}
+            WHEN _value < {lo} THEN {bins}
+            WHEN _value > {hi} THEN {bins + 1}
+        END"""
+    tree = sqlglot.parse_one(formula, dialect="duckdb")
+    for node in reversed(list(tree.walk())):  # leaves first
+        new = exp.Var(this=own[node.name]) if isinstance(node, exp.Column) else dialect.adapt(node)
+        if new is not node:
+            node.replace(new)
+    return tree

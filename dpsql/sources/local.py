@@ -1,5 +1,6 @@
 """Counting a DuckDB table."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import duckdb
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import GENERATED, TAILS, Cells, counting_query
+from dpsql.interrupts import interruptible
+from dpsql.sources.counting import GENERATED, Counting, Dialect, counting_query
 
 
 @dataclass(frozen=True)
@@ -28,19 +30,13 @@ class LocalTable:
         ).fetchall()
         return {row[0]: GENERATED if row[:1] in generated else row[1] for row in described}
 
-    def count(self, column: str, cells: Cells, by: tuple[str, Cells] | None = None) -> NDArray[np.int64]:
-        found = None
-        try:
-            found = self.cursor.execute(counting_query(self.relation.sql, column, cells, by)).fetchnumpy()
-        except (duckdb.InterruptException, RuntimeError):  # DuckDB's two ways to report Ctrl-C
-            raise KeyboardInterrupt from None
-        except duckdb.Error:
-            pass  # its text may quote a row, so it must not be the context of ours
-        if found is None:
-            raise DPSQLError(
-                f"DuckDB could not count {self.relation.label}. Its message is withheld, as it may quote a row. "
-                "Check the file, the disk and memory_limit, then try again."
-            )
-        counts = np.zeros((cells.bins + TAILS) * (by[1].bins + TAILS if by else 1), dtype=np.int64)
-        counts[np.asarray(found["cell"], dtype=np.int64)] = found["n"]
-        return counts
+    def count(self, counting: Counting) -> NDArray[np.int64]:
+        table = self.relation
+        query = counting_query(Dialect(), (table.database, table.schema, table.name), counting)
+        with suppress(duckdb.Error), interruptible(self.cursor):  # its text may quote a row
+            found = self.cursor.execute(query).fetchnumpy()
+            return counting.spread(found["cell"], found["n"])
+        raise DPSQLError(
+            f"DuckDB could not count {table.label}. Its message is withheld, as it may quote a row. "
+            "Check the file, the disk and memory_limit, then try again."
+        )

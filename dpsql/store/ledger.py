@@ -16,7 +16,8 @@ import duckdb
 
 from dpsql.catalog import Catalog, Place, Relation
 from dpsql.errors import DPSQLError
-from dpsql.quoting import quote_text
+from dpsql.privacy.unit import Unit
+from dpsql.quoting import fold, quote_text
 from dpsql.store.store import Cached, Store, now
 
 TAG = re.compile(r"\[dpsql:([0-9a-f]{32})\]")
@@ -43,8 +44,13 @@ class Account:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What dp_protect last set."""
-        return next((entry.detail for entry in reversed(self.entries) if entry.event == "protect"), {})
+        """What dp_protect has set, the latest of each."""
+        return {k: v for entry in self.entries if entry.event == "protect" for k, v in entry.detail.items()}
+
+    @property
+    def unit(self) -> Unit | None:
+        settings = self.settings
+        return Unit(settings["unit"], settings["max_rows"]) if "unit" in settings else None
 
     @property
     def budget(self) -> Decimal | None:
@@ -62,13 +68,24 @@ class Ledger:
 
     def of(self, table: Relation) -> list[Account]:
         """The accounts that claim a table, its tag's first."""
-        tags, places = TAG.findall(table.comment), set(table.places)
-        claiming = [a for a in self.accounts().values() if a.id in tags or not places.isdisjoint(a.places)]
-        return sorted(claiming, key=lambda account: account.id not in tags)
+        tags, places = TAG.findall(table.comment), table.places
+        claiming = [a for a in self.accounts().values() if a.id in tags or any(p in a.places for p in places)]
+        return sorted(claiming, key=lambda account: (account.id not in tags, places[0] not in account.places))
+
+    def unit(self, table: Relation) -> Unit | None:
+        """What the next release of a table protects."""
+        accounts = self.of(table)
+        units = [account.unit for account in accounts if account.unit or account.spent]
+        if len({unit and fold(unit.column) for unit in units}) > 1:
+            raise DPSQLError(
+                f"{table.label} has the name of a table that was protected with another unit, and their ε do not "
+                "add up. Give it a name that no protected table has had."
+            )
+        return units[0] if units else None
 
     def protects(self, table: Relation) -> bool:
-        """A table that another file's ledger tagged is protected here too."""
-        return bool(TAG.search(table.comment) or self.of(table))
+        """A table that another file's ledger tagged is protected here too, and a remote one always."""
+        return bool(table.remote or TAG.search(table.comment) or self.of(table))
 
     def require(self, table: Relation, eps: Decimal) -> None:
         for account in self.of(table):

@@ -19,6 +19,7 @@ from dpsql.axes.keys import Keys, keys_axis
 from dpsql.axes.types import column_type
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.privacy.noise import variance
+from dpsql.privacy.unit import Unit, row_eps
 from dpsql.quoting import fold, quote_name
 from dpsql.store.ledger import plain
 from dpsql.store.store import Cached, Store
@@ -48,6 +49,8 @@ class Record:
     by_column: str | None
     by_json: str | None
     range_facts: str
+    unit_column: str | None
+    max_rows: int | None
 
     @cached_property
     def axis(self) -> Grid:
@@ -67,9 +70,13 @@ class Record:
         return f"bins:{self.name}"
 
     @property
+    def unit(self) -> Unit | None:
+        return Unit(self.unit_column, self.max_rows) if self.unit_column and self.max_rows else None
+
+    @property
     def row_eps(self) -> Fraction:
         """What the noise on the bins and tails was drawn for."""
-        return Fraction(self.bins_eps)
+        return row_eps(self.bins_eps, self.unit)
 
     @property
     def covers(self) -> str:
@@ -77,7 +84,7 @@ class Record:
 
     @property
     def terms(self) -> str:
-        return f"{self.method}, ε {plain(self.eps)}"
+        return f"{self.method}, ε {plain(self.eps)}" + f" per {self.unit_column}" * bool(self.unit)
 
     def part(self, key: str | None) -> int:
         if self.by is None:
@@ -109,12 +116,12 @@ def _read_axis(text: str) -> Grid:
     return grid(type_, Fraction(stored["lo"]), Fraction(stored["hi"]), Fraction(stored["width"]), stored["bins"])
 
 
-def clearly_not_empty(eps: Decimal) -> float:
+def clearly_not_empty(eps: Fraction) -> float:
     """The count that noise alone reaches about once in a thousand times."""
     return math.log(1000) / float(eps)
 
 
-def range_facts(axis: Grid, by: Keys | None, tails: list[list[float]], eps: Decimal, honest_bars: bool) -> str:
+def range_facts(axis: Grid, by: Keys | None, tails: list[list[float]], eps: Fraction, honest_bars: bool) -> str:
     """What the macro dp_range needs to know of a release. It works in doubles, on offsets from the first bin."""
     type_, floats = axis.type, axis.type.kind == "float"
     kind = "zoned" if type_.zoned else "time" if type_.temporal else "number"
@@ -134,7 +141,7 @@ def range_facts(axis: Grid, by: Keys | None, tails: list[list[float]], eps: Deci
         "keys": axis.type.keys if isinstance(axis, Keys) else None,
         "parts": by and by.type.keys,
         "tails": tails,
-        "tail_variance": variance(Fraction(eps)),
+        "tail_variance": variance(eps),
         "clearly": clearly_not_empty(eps),
         "covers": "all error" if honest_bars else "noise only",
     }

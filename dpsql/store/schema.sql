@@ -37,5 +37,15 @@ CREATE TABLE {store}.dp_published (
     tails DOUBLE[][] NOT NULL, -- for each part: below, above, NULL
     by_column VARCHAR, -- with it, the parts are: each key, all other values, NULL
     by_axis VARCHAR, -- JSON
-    range_facts VARCHAR NOT NULL -- JSON, for dp_range
+    range_facts VARCHAR NOT NULL, -- JSON, for dp_range
+    unit_column VARCHAR, -- NULL where ε is per row
+    max_rows INTEGER
+);
+
+-- The names under which queries find remote tables that have an account. It holds no address and no login.
+CREATE TABLE {store}.dp_remote (
+    attachment VARCHAR NOT NULL,
+    schema_name VARCHAR NOT NULL,
+    table_name VARCHAR NOT NULL,
+    description VARCHAR NOT NULL -- JSON
 );

@@ -79,7 +79,7 @@ def test_history_is_saved_and_searched_without_passwords(tmp_path):
     assert "hunter2" not in history.read_text() and history.stat().st_mode & 0o777 == 0o600
     shell = Terminal(tmp_path)
     shell.type("\x12need", "1001")
-    shell.type("\r", "7007")
+    shell.type("\r\r", "7007")
     shell.ready()
     shell.leave()
 

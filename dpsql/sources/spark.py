@@ -1,0 +1,157 @@
+"""Counting in Spark.
+
+Where it differs from DuckDB: the widest integer is DECIMAL(38, 0); array_position gives 0 for no match; a timestamp
+without a zone is shifted by most functions; and ${…} is replaced even inside quotes. NaN sorts last in both.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlglot import exp
+
+from dpsql.axes.keys import KeyType
+from dpsql.axes.types import ColumnType
+from dpsql.catalog import Remote
+from dpsql.errors import DPSQLError
+from dpsql.sources.counting import Counting, Dialect, counting_query
+from dpsql.sources.engine import WITHHELD
+
+try:
+    from pyspark.sql import SparkSession
+except ImportError:
+    raise DPSQLError("Spark needs pyspark, and Java: pip install '.[spark]' in dpsql's folder.") from None
+
+T = TypeVar("T")
+_TYPES = {
+    "tinyint": "TINYINT",
+    "smallint": "SMALLINT",
+    "int": "INTEGER",
+    "bigint": "BIGINT",
+    "boolean": "BOOLEAN",
+    "float": "FLOAT",
+    "double": "DOUBLE",
+    "date": "DATE",
+    "timestamp_ntz": "TIMESTAMP",
+    "timestamp": "TIMESTAMP WITH TIME ZONE",
+    "string": "VARCHAR",
+    "varchar": "VARCHAR",
+    "char": "VARCHAR",
+}
+_FINEST = 30  # decimal places; with more, a product could lose digits
+_asking = ContextVar("asking", default=False)
+
+
+class SparkDialect(Dialect):
+    name = "spark"
+
+    def ticks(self, type_: ColumnType, value: str) -> str:
+        if type_.kind == "date":
+            return f"unix_date({value})"
+        if type_.zoned:
+            return f"unix_micros({value})"
+        if type_.kind == "timestamp":
+            minutes = f"unix_date(CAST({value} AS DATE)) * 1440L + hour({value}) * 60 + minute({value})"
+            return f"(({minutes}) * 60000000 + CAST(extract(SECOND FROM {value}) * 1000000 AS BIGINT))"
+        return f"({value} * {type_.scale}BD)" if type_.scale > 1 else value
+
+    def key_index(self, type_: KeyType, value: str) -> str:
+        """Text is compared as bytes, which no collation, escape or variable can change."""
+        keys = [f"X'{key.encode().hex()}'" for key in type_.keys]
+        if type_.sql == "VARCHAR":
+            value = f"CAST({value} AS BINARY)"
+        else:
+            keys = [f"try_cast(CAST({key} AS STRING) AS {type_.sql})" for key in keys]
+        return f"nullif(array_position(array({', '.join(keys)}), {value}), 0)"
+
+    def total(self, type_: ColumnType, index: str) -> str:
+        return index
+
+    def adapt(self, node: exp.Expr) -> exp.Expr:
+        if isinstance(node, exp.Div):
+            return exp.Div(this=node.this, expression=node.expression)
+        if isinstance(node, exp.DataType) and node.is_type("int128"):
+            return exp.DataType.build("DECIMAL(38, 0)")
+        return node
+
+
+class Spark:
+    def __init__(self, name: str, target: Any) -> None:
+        self._name = name
+        for logger in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):  # they print each error's text
+            _log(logger).addFilter(_is_not_ours)
+        self._session = _start(name, target) if isinstance(target, str) else target
+        metastore = self._ask(lambda: self._session.conf.get("spark.hadoop.hive.metastore.uris", None))
+        self.origin = f"spark:{metastore or ''}"
+
+    def close(self) -> None:
+        """The session is the caller's, or is shared."""
+
+    def tables(self) -> list[str]:
+        return sorted(row["tableName"] for row in self._ask(lambda: self._session.sql("SHOW TABLES").collect()))
+
+    def describe(self, path: Sequence[str]) -> Remote | None:
+        catalog, name = self._session.catalog, ".".join("`" + part.replace("`", "``") + "`" for part in path)
+        if "${" in name or not self._ask(lambda: catalog.tableExists(name)):
+            return None
+        table = self._ask(lambda: catalog.getTable(name))
+        if "VIEW" in table.tableType and not table.isTemporary:
+            raise DPSQLError(
+                f"{'.'.join([self._name, *path])} is a stored view, which can turn one person's row into many. "
+                "Use the table under it, or make a temporary view whose rows are what you want protected."
+            )
+        fields = self._ask(lambda: self._session.table(name).schema.fields)
+        columns = tuple((field.name, _type(field.dataType)) for field in fields if "${" not in field.name)
+        whole = [str(table.catalog)] * (not table.isTemporary) + [*(table.namespace or ()), table.name]
+        return Remote(self.origin, tuple(whole), columns, folds=True)
+
+    def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
+        query = counting_query(SparkDialect(), table.path, counting)
+        rows = self._ask(lambda: self._session.sql(query).collect())
+        return counting.spread([row[0] for row in rows], [row[1] for row in rows])
+
+    def _ask(self, question: Callable[[], T]) -> T:
+        asking = _asking.set(True)
+        try:
+            return question()
+        except Exception as error:  # py4j, gRPC and a stopped session share no narrower base
+            text = f"{type(error).__name__} {error}"
+            if "cancelled" in text.partition("\n")[0]:
+                message = f"{self._name} cancelled the job, or it timed out. Try again."
+            elif any(sign in text for sign in ("stopped SparkContext", "Py4JNetworkError", "ConnectionRefused")):
+                message = f"The connection to {self._name} was lost. Attach a running SparkSession."
+            else:
+                message = f"{self._name} could not run the query. {WITHHELD}"
+        finally:
+            _asking.reset(asking)
+        raise DPSQLError(message)  # out here, it has no context to quote
+
+
+def _log(name: str) -> logging.Logger:
+    from pyspark.logger import PySparkLogger
+
+    return PySparkLogger.getLogger(name)
+
+
+def _is_not_ours(record: logging.LogRecord) -> bool:
+    return not _asking.get()
+
+
+def _start(name: str, master: str) -> SparkSession:
+    """Its log is off: it would share the analyst's terminal, and may quote a row."""
+    try:
+        builder = SparkSession.builder.master(master).appName("dpsql").config("spark.log.level", "OFF")
+        return builder.config("spark.ui.showConsoleProgress", "false").getOrCreate()
+    except Exception:
+        pass
+    raise DPSQLError(f"Spark could not be started for {name}. Check the master's address, and that Java is installed.")
+
+
+def _type(type_: Any) -> str:
+    name = str(type_.simpleString())
+    if name.startswith("decimal(") and 0 <= type_.scale <= _FINEST:
+        return name.upper()
+    return _TYPES.get(name.partition("(")[0].partition(" ")[0], name)

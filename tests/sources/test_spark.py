@@ -1,0 +1,72 @@
+import os
+import signal
+import threading
+import time
+
+import pytest
+
+import dpsql
+from tests.helpers import EXACT, one, publish, spent
+
+pytestmark = pytest.mark.xdist_group("engines")
+AGES = f"{EXACT}, lo=>0, hi=>99"
+
+
+@pytest.fixture
+def con(spark, tmp_path):
+    spark.sql("CREATE OR REPLACE TEMP VIEW Visits AS SELECT id % 100 AS Age FROM range(1000)")
+    with dpsql.connect(tmp_path / "ledger.duckdb") as con:
+        con.attach("lake", spark)
+        yield con
+
+
+def test_a_table_or_view_has_one_budget_and_answers_without_spark(con, spark, tmp_path):
+    spark.table("visits").write.mode("overwrite").saveAsTable("stored")
+    con.attach("pond", spark)
+    for name in ("lake.visits", "pond.VISITS", "lake.stored", "pond.default.stored", "pond.spark_catalog.default.Stored"):
+        publish(con, AGES, name)
+    assert con.execute("SELECT table_name, spent FROM dp_budget()").fetchall() == [("lake.visits", 1000), ("lake.stored", 1000)]
+    con.close()
+    with dpsql.connect(tmp_path / "ledger.duckdb") as offline:
+        for name in ("pond.visits", "lake.stored"):
+            assert one(offline, f"SELECT count(*) FROM {name} WHERE age < 10") == 100
+
+
+def test_a_collation_does_not_merge_keys(con, spark):
+    spark.sql("CREATE OR REPLACE TEMP VIEW t AS SELECT x COLLATE UTF8_LCASE AS x FROM VALUES ('a'), ('A'), ('A') v(x)")
+    assert [row[3] for row in publish(con, f"{EXACT}, keys=>['a', 'A']", "lake.t", "x")] == [1, 2]
+
+
+def test_refusals(con, spark):
+    spark.sql("CREATE OR REPLACE VIEW kept AS SELECT 1 AS age")
+    for table, wanted in [("lake.kept", "stored view"), ("lake.vists", "Did you mean"), ("lake.no.visits", "has no table")]:
+        with pytest.raises(dpsql.DPSQLError, match=wanted):
+            publish(con, AGES, table)
+    for name, target, wanted in [("x", spark.range(1), "createOrReplaceTempView"), ("main", spark, "already")]:
+        with pytest.raises(dpsql.DPSQLError, match=wanted):
+            con.attach(name, target)
+
+
+def test_an_error_that_quotes_a_row_is_withheld(con, spark, capfd, caplog):
+    spark.sql("CREATE OR REPLACE TEMP VIEW t AS SELECT CAST('secret' || id AS INT) AS age FROM range(9)")
+    with pytest.raises(dpsql.DPSQLError, match="withheld") as caught:
+        publish(con, AGES, "lake.t")
+    assert caught.value.__context__ is None and spent(con) == 0
+    assert "secret" not in str(caught.value) + "".join(capfd.readouterr()) + caplog.text
+
+
+@pytest.mark.parametrize("how", ["cancel", "Ctrl-C"])
+def test_a_job_that_is_cut_off_charges_and_stores_nothing(con, spark, how):
+    spark.sql("CREATE OR REPLACE TEMP VIEW t AS SELECT hash(id) AS age FROM range(100000000000000)")
+    jobs = spark.sparkContext.statusTracker().getActiveJobsIds
+
+    def cut():
+        while not jobs():
+            time.sleep(0.05)
+        os.kill(os.getpid(), signal.SIGINT) if how == "Ctrl-C" else spark.sparkContext.cancelAllJobs()
+
+    threading.Thread(target=cut, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt if how == "Ctrl-C" else dpsql.DPSQLError, match="cancelled" if how == "cancel" else None):
+        publish(con, AGES, "lake.t")
+    assert spent(con) == one(con, "SELECT count(*) FROM dp_releases()") == 0
+    assert publish(con, AGES, "lake.visits")[0][3] == 10  # it would wait for ever behind a job that still ran
