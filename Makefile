@@ -17,6 +17,7 @@ lint: .venv/dev
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.accuracy $(HISTOGRAMS)
 	$(BIN)/python -m benchmarks.skyline build/skyline $(HISTOGRAMS)
 	$(BIN)/python -m benchmarks.peers

@@ -12,7 +12,11 @@ def loss_shown(stage, counts, changed, runs=4000):
     """`stage` maps counts to one of a few events. For a private one this exceeds its ε once in 10^7 audits."""
     without = np.array(counts, dtype=np.int64)
     with_row = without + (np.arange(len(counts)) == changed)
-    a, b = (Counter(stage(side.copy()) for _ in range(runs)) for side in (without, with_row))
+    return loss_between(lambda side: stage(side.copy()), without, with_row, runs)
+
+
+def loss_between(stage, one, other, runs):
+    a, b = (Counter(stage(side) for _ in range(runs)) for side in (one, other))
     alpha = FALSE_ALARM / (4 * len(a | b))
     return max(
         [0.0]

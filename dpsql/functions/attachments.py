@@ -79,7 +79,7 @@ class Attachments:
     def _named(self, statement: Statement) -> Iterator[list[str]]:
         tokens = statement.tokens
         for i in range(1, len(tokens)):
-            if tokens[i].word in self.engines and tokens[i - 1].is_("from", "join", "describe", "summarize", "table"):
+            if tokens[i].word in self.engines and tokens[i - 1].is_("from", "join", "describe", "summarize"):
                 end = i + 1
                 while end + 1 < len(tokens) and tokens[end].text == ".":
                     end += 2

@@ -94,7 +94,7 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
     keys = request.by[1] if request.by else None
     if keys and axis.bins * keys.bins > MOST_BINS:
         raise DPSQLError(f"{keys.bins:,} keys of {axis.bins:,} bins each make more than {MOST_BINS:,}. Use fewer bins.")
-    arrays, tails = _add_noise(source, request, axis, row_eps(eps, request.unit))
+    arrays, tails = _add_noise(source, request, axis, eps)
     with library.store.transaction() as cursor:
         name = request.name or _free_name(library, request)
         account = library.ledger.record(
@@ -123,11 +123,12 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
     return record
 
 
-def _add_noise(source: Source, request: Request, axis: Grid, eps: Fraction) -> tuple[Arrays, list[list[float]]]:
+def _add_noise(source: Source, request: Request, axis: Grid, charged: Decimal) -> tuple[Arrays, list[list[float]]]:
     """Proof sketch. A row is in one part, and there in the bins or in one tail, so each of those may have all of ε.
 
-    `eps` is per row: privacy/unit.py says why that protects a person.
+    That is ε per row: privacy/unit.py says why it protects a person.
     """
+    eps = row_eps(charged, request.unit)
     exact = source.count(Counting(request.column, axis, request.by, request.unit)).reshape(-1, axis.bins + TAILS)
     if request.by:
         exact = np.delete(exact, request.by[1].bins, axis=0)  # nothing lies below a key

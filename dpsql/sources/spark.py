@@ -5,7 +5,9 @@ without a zone is shifted by most functions; and ${…} is replaced even inside 
 """
 
 import logging
+import uuid
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -109,8 +111,23 @@ class Spark:
         return Remote(self.origin, tuple(whole), columns, folds=True)
 
     def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
-        query = counting_query(SparkDialect(), table.path, counting)
-        rows = self._ask(lambda: self._session.sql(query).collect())
+        """The job runs in a thread of its own: one that waits for Java cannot also tell it to stop."""
+        query, tag = counting_query(SparkDialect(), table.path, counting), f"dpsql-{uuid.uuid4().hex}"
+
+        def collect() -> Any:
+            self._session.addTag(tag)
+            return self._session.sql(query).collect()
+
+        pool = ThreadPoolExecutor(1)
+        job = pool.submit(self._ask, collect)
+        pool.shutdown(wait=False)
+        try:
+            rows = job.result()
+        except KeyboardInterrupt:
+            while not job.done():  # it may not have begun yet
+                self._ask(lambda: self._session.interruptTag(tag))
+                wait([job], 0.2)
+            raise
         return counting.spread([row[0] for row in rows], [row[1] for row in rows])
 
     def _ask(self, question: Callable[[], T]) -> T:
@@ -119,7 +136,7 @@ class Spark:
             return question()
         except Exception as error:  # py4j, gRPC and a stopped session share no narrower base
             text = f"{type(error).__name__} {error}"
-            if "cancelled" in text.partition("\n")[0]:
+            if "SPARK_JOB_CANCELLED" in text or "OPERATION_CANCELED" in text:
                 message = f"{self._name} cancelled the job, or it timed out. Try again."
             elif any(sign in text for sign in ("stopped SparkContext", "Py4JNetworkError", "ConnectionRefused")):
                 message = f"The connection to {self._name} was lost. Attach a running SparkSession."

@@ -68,7 +68,9 @@ class Engine:
                 return "NULL"
             return f"CAST(X'{text.encode().hex()}' AS STRING)" if spark else "'" + text.replace("'", "''") + "'"
 
-        casts = (f"CAST(c{i} AS {own.get(t, t)}) AS {quote}{name}{quote}" for i, (name, t) in enumerate(columns.items()))
+        casts = (
+            f"CAST(c{i} AS {own.get(t, t)}) AS {quote}{name}{quote}" for i, (name, t) in enumerate(columns.items())
+        )
         values = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
         query = f"SELECT {', '.join(casts)} FROM (VALUES {values}) v({', '.join(f'c{i}' for i in range(len(columns)))})"
         if spark:  # a checkpoint keeps the optimiser from working out the whole query by itself

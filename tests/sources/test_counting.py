@@ -42,7 +42,7 @@ def tails(con):
 def test_awkward_rows(engine, case):
     type_, arguments, places = CASES[case]
     rows = [(value,) for copies, value in enumerate([None, *places], 1) for _ in range(copies)]
-    engine.create({'Odd %s\'x': type_}, rows)
+    engine.create({"Odd %s'x": type_}, rows)
     counts = {row[0]: row[3] for row in publish(engine.con, f"{EXACT}, {arguments}", "FAR.T", "odd %S'x")}
     counts |= dict(zip([BELOW, ABOVE, None], tails(engine.con)[0], strict=True))
     wanted = dict.fromkeys(counts, 0)
@@ -64,7 +64,9 @@ def test_the_search_for_bounds_finds_the_same(engine, con, type_, value, outlier
 
 
 def test_people_are_capped_across_keys_and_fairly(engine):
-    rows = [(str(person), ward, x) for person in range(150) for ward, x in [("a", "0"), ("a", "0"), ("a", "0"), ("b", "1")]]
+    rows = [
+        (str(person), ward, x) for person in range(150) for ward, x in [("a", "0"), ("a", "0"), ("a", "0"), ("b", "1")]
+    ]
     engine.create({"Person": "INTEGER", "ward": "VARCHAR", "x": "INTEGER"}, rows + [(None, "c", "2")] * 9)
     con = engine.con
     con.execute("FROM dp_protect('far.t', unit=>'person', max_rows=>2)")

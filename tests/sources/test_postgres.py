@@ -39,7 +39,7 @@ def con(postgres, login, tmp_path):
 def failure(call, *arguments):
     with pytest.raises(dpsql.DPSQLError) as caught:
         call(*arguments)
-    assert caught.value.__context__ is None
+    assert "psycopg" not in type(caught.value.__context__).__module__
     return "".join(traceback.format_exception_only(caught.value))
 
 
@@ -58,7 +58,13 @@ def test_one_table_has_one_budget_under_any_name(con, postgres, url):
 def test_counts_need_no_server_and_no_password_is_kept(con, login, tmp_path):
     ledger, out = tmp_path / "ledger.duckdb", tmp_path / "out.duckdb"
     con.close()
-    done = cli(ledger, "--attach", f"w={login}", "-c", f".tables\n.schema w.visits\nFROM dp_histogram('w.visits', 'age', {AGES})")
+    done = cli(
+        ledger,
+        "--attach",
+        f"w={login}",
+        "-c",
+        f".tables\n.schema w.visits\nFROM dp_histogram('w.visits', 'age', {AGES})",
+    )
     assert done.returncode == 0 and "secret INTEGER" in done.stdout
     cli("export", ledger, out)
     for path in (ledger, out):
@@ -125,28 +131,39 @@ def test_types_of_its_own(con, postgres):
 
 
 def test_an_error_that_quotes_a_row_is_withheld(con, postgres):
-    postgres.execute("ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON visits USING (secret::text::bool)")
+    postgres.execute(
+        "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON visits USING (secret::text::bool)"
+    )
     message = failure(publish, con, AGES, "w.visits")
     assert "withheld" in message and "777" not in message and spent(con) == 0
 
 
 @pytest.mark.parametrize("how", ["cancel", "terminate", "Ctrl-C"])
 def test_a_count_that_is_cut_off_charges_and_stores_nothing(con, postgres, how):
-    postgres.execute("ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON visits USING (pg_sleep(60) IS NULL)")
+    postgres.execute(
+        "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON visits USING (pg_sleep(60) IS NULL)"
+    )
     sleeping = "FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
 
     def cut():
         while not one(postgres, f"SELECT count(*) {sleeping}"):
             time.sleep(0.05)
-        os.kill(os.getpid(), signal.SIGINT) if how == "Ctrl-C" else postgres.execute(f"SELECT pg_{how}_backend(pid) {sleeping}")
+        os.kill(os.getpid(), signal.SIGINT) if how == "Ctrl-C" else postgres.execute(
+            f"SELECT pg_{how}_backend(pid) {sleeping}"
+        )
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=cut, daemon=True).start()
-    with pytest.raises(KeyboardInterrupt if how == "Ctrl-C" else dpsql.DPSQLError, match={"cancel": "timed out", "terminate": "was lost"}.get(how)):
+    with pytest.raises(
+        KeyboardInterrupt if how == "Ctrl-C" else dpsql.DPSQLError,
+        match={"cancel": "timed out", "terminate": "was lost"}.get(how),
+    ):
         publish(con, AGES, "w.visits")
     signal.signal(signal.SIGINT, before)
     assert spent(con) == one(con, "SELECT count(*) FROM dp_releases()") == 0
-    postgres.execute("SET lock_timeout = '20s'; ALTER TABLE visits DISABLE ROW LEVEL SECURITY")  # so the query has ended
+    postgres.execute(
+        "SET lock_timeout = '20s'; ALTER TABLE visits DISABLE ROW LEVEL SECURITY"
+    )  # so the query has ended
     assert publish(con, AGES, "w.visits")[0][3] == 10
 
 

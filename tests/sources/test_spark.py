@@ -23,9 +23,18 @@ def con(spark, tmp_path):
 def test_a_table_or_view_has_one_budget_and_answers_without_spark(con, spark, tmp_path):
     spark.table("visits").write.mode("overwrite").saveAsTable("stored")
     con.attach("pond", spark)
-    for name in ("lake.visits", "pond.VISITS", "lake.stored", "pond.default.stored", "pond.spark_catalog.default.Stored"):
+    for name in (
+        "lake.visits",
+        "pond.VISITS",
+        "lake.stored",
+        "pond.default.stored",
+        "pond.spark_catalog.default.Stored",
+    ):
         publish(con, AGES, name)
-    assert con.execute("SELECT table_name, spent FROM dp_budget()").fetchall() == [("lake.visits", 1000), ("lake.stored", 1000)]
+    assert con.execute("SELECT table_name, spent FROM dp_budget()").fetchall() == [
+        ("lake.visits", 1000),
+        ("lake.stored", 1000),
+    ]
     con.close()
     with dpsql.connect(tmp_path / "ledger.duckdb") as offline:
         for name in ("pond.visits", "lake.stored"):
@@ -39,7 +48,11 @@ def test_a_collation_does_not_merge_keys(con, spark):
 
 def test_refusals(con, spark):
     spark.sql("CREATE OR REPLACE VIEW kept AS SELECT 1 AS age")
-    for table, wanted in [("lake.kept", "stored view"), ("lake.vists", "Did you mean"), ("lake.no.visits", "has no table")]:
+    for table, wanted in [
+        ("lake.kept", "stored view"),
+        ("lake.vists", "Did you mean"),
+        ("lake.no.visits", "has no table"),
+    ]:
         with pytest.raises(dpsql.DPSQLError, match=wanted):
             publish(con, AGES, table)
     for name, target, wanted in [("x", spark.range(1), "createOrReplaceTempView"), ("main", spark, "already")]:
@@ -66,7 +79,9 @@ def test_a_job_that_is_cut_off_charges_and_stores_nothing(con, spark, how):
         os.kill(os.getpid(), signal.SIGINT) if how == "Ctrl-C" else spark.sparkContext.cancelAllJobs()
 
     threading.Thread(target=cut, daemon=True).start()
-    with pytest.raises(KeyboardInterrupt if how == "Ctrl-C" else dpsql.DPSQLError, match="cancelled" if how == "cancel" else None):
+    with pytest.raises(
+        KeyboardInterrupt if how == "Ctrl-C" else dpsql.DPSQLError, match="cancelled" if how == "cancel" else None
+    ):
         publish(con, AGES, "lake.t")
     assert spent(con) == one(con, "SELECT count(*) FROM dp_releases()") == 0
     assert publish(con, AGES, "lake.visits")[0][3] == 10  # it would wait for ever behind a job that still ran

@@ -1,0 +1,127 @@
+"""Start-up, loading, people and the engines, each beside its yardstick: python -m benchmarks.scale [PART…]"""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import duckdb
+import psycopg
+
+import dpsql
+from tests.engines import postgres_server, spark_session
+
+DPSQL = str(Path(sys.executable).with_name("dpsql"))
+NAMES = (f"r{n}" for n in itertools.count())
+PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+WINDOW = """SELECT x, count(*) FROM (
+    FROM (SELECT *, random() AS draw FROM t) QUALIFY row_number() OVER (PARTITION BY person ORDER BY draw) <= 3
+) GROUP BY x"""
+CSV = """SELECT i AS id, (hash(i) % 100)::INT AS age, round(hash(i, 1) % 1000000 / 100, 2) AS cost,
+    DATE '2020-01-01' + (hash(i, 2) % 2000)::INT AS day, 'ward ' || hash(i, 3) % 50 AS ward,
+    TIMESTAMP '2020-01-01' + to_seconds((hash(i, 4) % 100000000)::BIGINT) AS seen, 'n' || hex(hash(i, 5)) AS note
+    FROM range({}) r(i)"""
+
+
+def ratio(ours, theirs, repeats=5):
+    """Of the best times, taken in turns so that both meet the same machine."""
+    times = ([], [])
+    for _ in range(repeats):
+        for work, taken in zip((ours, theirs), times, strict=True):
+            start = time.perf_counter()
+            work()
+            taken.append(time.perf_counter() - start)
+    return f"{min(times[0]) / min(times[1]):.2f} ({min(times[0]):.2f} s)"
+
+
+def run(*command):
+    return subprocess.run([*map(str, command)], check=True, capture_output=True, text=True).stdout
+
+
+def publishing(con, table):
+    call = "SELECT count(*) FROM dp_histogram(?, 'x', eps=>0.5, lo=>0, hi=>4095, name=>?)"
+    return lambda: con.execute(call, [table, next(NAMES)]).fetchall()
+
+
+def startup(folder):
+    with dpsql.connect(path := folder / "small.duckdb") as con:
+        con.execute("CREATE TABLE t AS SELECT i % 4096 AS x FROM range(100000) r(i)")
+        publishing(con, "t")()
+    yield (
+        "Start-up to a first count / importing duckdb, numpy and sqlglot",
+        ratio(
+            lambda: run(DPSQL, path, "-c", "SELECT count(*) FROM t WHERE x BETWEEN 30 AND 45"),
+            lambda: run(sys.executable, "-c", "import duckdb, numpy, sqlglot"),
+            15,
+        ),
+    )
+
+
+def loading(folder):
+    file, peaks = folder / "t.csv", {}
+
+    def fresh(code):
+        (folder / "t.duckdb").unlink(missing_ok=True)
+        return run(sys.executable, "-c", f"db, file = {str(folder / 't.duckdb')!r}, {str(file)!r}\n{code}\n{PEAK}")
+
+    def ours():
+        peaks[file.stat().st_size] = fresh("from dpsql.shell.cli import main; assert not main(['load', db, file])")
+
+    for rows in (3_400_000, 13_500_000):
+        duckdb.execute(f"SET enable_progress_bar = false; COPY ({CSV.format(rows)}) TO '{file}'")
+        ours()
+    plain = "import duckdb; c = duckdb.connect(db); c.execute('CREATE TABLE t AS FROM read_csv(?)', [file]); c.close()"
+    yield "Loading a clean 1 GB CSV / `read_csv`", ratio(ours, lambda: fresh(plain), 3)
+    for size, printed in peaks.items():
+        yield f"Peak MB in loading {size / 1e6:,.0f} MB", int(printed.split()[-1]) // 1024
+
+
+def people(folder):
+    with dpsql.connect(folder / "people.duckdb") as con:
+        con.execute("""SET enable_progress_bar = false; CREATE TABLE t AS
+            SELECT (hash(i) % 5000000)::BIGINT AS person, (hash(-i) % 4096)::INT AS x FROM range(50000000) r(i)""")
+        con.execute("FROM dp_protect('t', unit=>'person', max_rows=>3)")
+        ours = publishing(con, "t")
+        label = "Publishing 50M rows of 5M people / the window query"
+        yield label, ratio(ours, lambda: con.raw.execute(WINDOW).fetchall(), 3)
+        con.execute("SET memory_limit = '300MB'")
+        start = time.perf_counter()
+        ours()
+        yield "The same with `memory_limit = '300MB'`, seconds", f"{time.perf_counter() - start:.1f}"
+
+
+def postgres(folder):
+    with postgres_server() as url, psycopg.connect(url, autocommit=True) as owner:
+        for rows in (2, 20):
+            owner.execute(
+                f"CREATE TABLE t{rows} AS SELECT hashint4(i) & 4095 x FROM generate_series(1, {rows}000000) i"
+            )
+            owner.execute(f"VACUUM ANALYZE t{rows}")
+            yield _engine("Postgres", folder, url, rows, lambda sql: owner.execute(sql).fetchall())
+
+
+def spark(folder):
+    with spark_session() as session:
+        for rows in (2, 20):
+            session.sql(f"SELECT hash(id) & 4095 AS x FROM range({rows}000000)").write.saveAsTable(f"t{rows}")
+            yield _engine("Spark", folder, session, rows, lambda sql: session.sql(sql).collect())
+
+
+def _engine(name, folder, target, rows, query):
+    with dpsql.connect(folder / f"{name}{rows}.duckdb") as con:
+        con.attach("far", target)
+        figure = ratio(publishing(con, f"far.t{rows}"), lambda: query(f"SELECT x, count(*) FROM t{rows} GROUP BY x"), 9)
+        return f"Publishing {rows}M rows of {name} / its own GROUP BY", figure
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print("| What | Measured |\n|---|---|")
+    for part in (startup, loading, people, postgres, spark):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as scratch:
+                for name, figure in part(Path(scratch)):
+                    print(f"| {name} | {figure} |", flush=True)
