@@ -18,8 +18,8 @@ DPSQL = str(Path(sys.executable).with_name("dpsql"))
 NAMES = (f"r{n}" for n in itertools.count())
 PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 WINDOW = """SELECT x, count(*) FROM (
-    FROM (SELECT *, random() AS draw FROM t) QUALIFY row_number() OVER (PARTITION BY person ORDER BY draw) <= 3
-) GROUP BY x"""
+    SELECT x, row_number() OVER (PARTITION BY person ORDER BY draw) AS turn FROM (SELECT *, random() AS draw FROM t)
+) WHERE least(turn, 4) <= 3 GROUP BY x"""  # twice as quick as turn <= 3
 CSV = """SELECT i AS id, (hash(i) % 100)::INT AS age, round(hash(i, 1) % 1000000 / 100, 2) AS cost,
     DATE '2020-01-01' + (hash(i, 2) % 2000)::INT AS day, 'ward ' || hash(i, 3) % 50 AS ward,
     TIMESTAMP '2020-01-01' + to_seconds((hash(i, 4) % 100000000)::BIGINT) AS seen, 'n' || hex(hash(i, 5)) AS note

@@ -78,7 +78,11 @@ class Dialect:
 
     def total(self, type_: ColumnType, index: str) -> str:
         """Should one of DuckDB's conversions ever fail, the row counts as NULL, because an error would betray it."""
-        return index if type_.kind == "integer" else f"TRY({index})"
+        return f"TRY({index})" if self.name == "duckdb" and type_.kind != "integer" else index
+
+    def within(self, turn: str, most: int) -> str:
+        """A bare turn <= most makes DuckDB swap the window for an aggregate, which is slower and cannot spill."""
+        return f"least({turn}, {most + 1}) <= {most}" if self.name == "duckdb" else f"{turn} <= {most}"
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
         """A node that sqlglot would translate into something else, or into something inexact."""
@@ -97,7 +101,7 @@ def counting_query(dialect: Dialect, table: Sequence[str], counting: Counting) -
         turn = "row_number() OVER (PARTITION BY person ORDER BY draw ASC NULLS LAST) AS turn"
         rows = exp.select(*picked, turn).from_(rows.subquery("drawn", copy=False), copy=False)
     groups = exp.select(*picked, "count(*) AS n").from_(rows.subquery("placed", copy=False), copy=False)
-    groups = groups.where(f"turn <= {unit.max_rows}" if unit else None, copy=False).group_by(*picked, copy=False)
+    groups = groups.where(dialect.within("turn", unit.max_rows) if unit else None, copy=False).group_by(*picked, copy=False)
     # Cells are numbered last, where there are few rows left to do it for.
     number = f"coalesce(cell, {cells.bins + 2})"
     if by:

@@ -93,9 +93,6 @@ class PostgresDialect(Dialect):
         kind = type_.sql if type_.sql in ("BOOLEAN", "UUID", "DATE") else "NUMERIC"
         return f"array_position(CAST({keys} AS {kind}[]), CAST({value} AS {kind}))"
 
-    def total(self, type_: ColumnType, index: str) -> str:
-        return index
-
     def adapt(self, node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.IntDiv) and _is_wide(node):
             return exp.Anonymous(this="div", expressions=[node.this, node.expression])

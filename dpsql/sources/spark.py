@@ -69,9 +69,6 @@ class SparkDialect(Dialect):
             keys = [f"try_cast(CAST({key} AS STRING) AS {type_.sql})" for key in keys]
         return f"nullif(array_position(array({', '.join(keys)}), {value}), 0)"
 
-    def total(self, type_: ColumnType, index: str) -> str:
-        return index
-
     def adapt(self, node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.Div):
             return exp.Div(this=node.this, expression=node.expression)

@@ -137,3 +137,10 @@ def test_a_table_cannot_take_the_name_of_one_with_another_unit(con):
     )
     with pytest.raises(dpsql.DPSQLError, match="another unit"):
         histogram(con, f"eps=>1, {AGES}", column="x")
+
+
+def test_the_cap_spills_to_disk(tmp_path):
+    with dpsql.connect(tmp_path / "db.duckdb") as con:
+        con.execute("CREATE TABLE t AS SELECT i % 1500000 AS person, 1 AS x FROM range(6000000) r(i)")
+        con.execute("SET threads = 1; SET memory_limit = '80MB'; FROM dp_protect('t', unit=>'person', max_rows=>3)")
+        assert histogram(con, f"{EXACT}, lo=>1, hi=>1", "t", "x")[0][3] == 4500000
