@@ -203,7 +203,7 @@ class Connection:
             raise DPSQLError("Name a release by its table and column, as release('patients', 'age'), or by name=.")
         catalog = library.catalog(self._raw)
         known = catalog.resolve(path := split_name(table))
-        relation = (not known and self._runner.attachments.fetch(path)) or catalog.find(table)
+        relation = (not known and self._runner.attachments.fetch(path, catalog)) or catalog.find(table)
         if name is not None:
             record = library.releases.named(name)
             if record not in library.published(relation) or fold(record.column) != fold(column):

@@ -132,6 +132,8 @@ class Runner:
             statement = expander.expand(statement, calls, spend=not _only_looks(statement))
         finally:
             self._tag(guard.catalog)
+        if self._catalog is not guard.catalog:  # it was read again for a new release
+            return statement, Guard(self.library, self.connection, self._functions, self._catalog)
         return statement, self._guard() if any("table" in call.arguments for call in calls) else guard
 
     def _read_by_call(self, record: Record) -> str:
@@ -174,7 +176,9 @@ class Runner:
 
     def _bins_table(self, record: Record) -> str:
         """A transaction that began before a release cannot see its table, so it gets a copy of its own."""
-        if self._holds(self._catalog, record) or self._holds(self.library.catalog(self.connection), record):
+        if not self._holds(record):
+            self._catalog = self.library.catalog(self.connection)
+        if self._holds(record):
             return self.library.releases.table_sql(record)
         name = f"_dp_copy_{record.number}"
         register_arrays(self.connection, "_dp_arrays", self.library.open(record).arrays)
@@ -199,9 +203,9 @@ class Runner:
         first, second = (self.connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
         return first == second
 
-    def _holds(self, catalog: Catalog, record: Record) -> bool:
+    def _holds(self, record: Record) -> bool:
         home = (self.library.store.home, STORE_SCHEMA)
-        return any((table.database, table.schema) == home for table in catalog.named(record.table))
+        return any((table.database, table.schema) == home for table in self._catalog.named(record.table))
 
     def _count(self, plan: PlainCount, parameters: Parameters) -> Answer | None:
         if (lookups := plan.lookups(parameters)) is None:

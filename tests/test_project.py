@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -9,14 +10,29 @@ import zipfile
 import pytest
 
 import dpsql
-from tests.helpers import PATIENTS, RANGE, ROOT, cli
+from tests.helpers import DPSQL, PATIENTS, RANGE, ROOT, cli
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [ROOT / "examples" / name for name in ("from_python.py", "publish_and_count.sql")],
+    ids=lambda path: path.name,
+)
 def test_example(path):
     python = path.suffix == ".py"
     done = subprocess.run([sys.executable, path], capture_output=True, text=True) if python else cli("-f", path)
     assert done.returncode == 0 and done.stdout, done.stderr
+
+
+def test_the_walk_and_the_readme_s_python(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("*.dpsql*"))
+    walk = "".join(re.findall(r"(?s)```sh\n(.*?)```", (ROOT / "examples/README.md").read_text()))
+    (python,) = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text())
+    environment = os.environ | {"PATH": f"{os.path.dirname(DPSQL)}{os.pathsep}{os.environ['PATH']}"}
+    for command in (["sh", "-ec", walk], [sys.executable, "-c", python]):
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0 and done.stdout, done.stderr
+    assert (tmp_path / "ages.png").exists()
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/sql.md"])

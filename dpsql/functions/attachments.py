@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from dpsql.catalog import Relation, split_name
+from dpsql.catalog import Catalog, Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
@@ -31,8 +31,8 @@ class Attachments:
             tables = engine.tables()
             with library.store.writing:
                 library.stand_ins.claim(name)
-                for table in self._stand_ins(name):
-                    if table.origin != engine.origin:  # its releases must not answer for another server's table
+                for table in self._committed().relations:  # releases must not answer for another server's table
+                    if fold(table.database) == fold(name) and table.origin != engine.origin:
                         library.stand_ins.drop(table)
         except BaseException:
             engine.close()
@@ -48,7 +48,7 @@ class Attachments:
     def labels(self) -> list[str]:
         return [f"{name}.{table}" for name, tables in self.tables.items() for table in tables]
 
-    def fetch(self, path: Sequence[str]) -> Relation | None:
+    def fetch(self, path: Sequence[str], catalog: Catalog) -> Relation | None:
         """A remote table as it is now, with its stand-in up to date. None if the name is not of an attached engine."""
         if len(path) < 2 or (engine := self.engines.get(fold(path[0]))) is None:
             return None
@@ -59,9 +59,9 @@ class Attachments:
         spellings = Counter(fold(column) for column, _ in remote.columns)
         remote = replace(remote, columns=tuple(pair for pair in remote.columns if spellings[fold(pair[0])] == 1))
         with self._library.store.writing:
-            if not ((table := self._stand_in(path)) and table.remote == remote):
+            if not ((table := _stand_in(catalog, path)) and table.remote == remote):
                 self._library.stand_ins.put(path[0], _schema(path), remote.path[-1], remote)
-                table = self._stand_in([*path[:-1], remote.path[-1]])
+                table = _stand_in(self._committed(), [*path[:-1], remote.path[-1]])
             assert table is not None
             self._library.stand_ins.remember(table)
         return table
@@ -69,12 +69,8 @@ class Attachments:
     def discover(self, statement: Statement) -> None:
         """Give a stand-in to each remote table that a statement names and that has none."""
         for path in self._named(statement) if self.engines else ():
-            if not self._stand_in(path):
-                self.fetch(path)
-
-    def _stand_in(self, path: Sequence[str]) -> Relation | None:
-        wanted = (fold(_schema(path)), fold(path[-1]))
-        return next((r for r in self._stand_ins(path[0]) if (fold(r.schema), fold(r.name)) == wanted), None)
+            if not _stand_in(catalog := self._committed(), path):
+                self.fetch(path, catalog)
 
     def _named(self, statement: Statement) -> Iterator[list[str]]:
         tokens = statement.tokens
@@ -86,9 +82,13 @@ class Attachments:
                 if end > i + 1:
                     yield split_name(statement.text(i, end))
 
-    def _stand_ins(self, name: str) -> list[Relation]:
+    def _committed(self) -> Catalog:
         with self._library.store.cursor() as cursor:
-            return [r for r in self._library.catalog(cursor).relations if r.remote and fold(r.database) == fold(name)]
+            return self._library.catalog(cursor)
+
+
+def _stand_in(catalog: Catalog, path: Sequence[str]) -> Relation | None:
+    return next(iter(catalog.resolve([path[0], _schema(path), path[-1]])), None)
 
 
 def _schema(path: Sequence[str]) -> str:

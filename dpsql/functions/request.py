@@ -39,7 +39,7 @@ class Session:
     def remote(self, typed: str) -> Relation | None:
         """An engine is asked once a statement."""
         if typed not in self._fetched:
-            self._fetched[typed] = self.attachments.fetch(split_name(typed))
+            self._fetched[typed] = self.attachments.fetch(split_name(typed), self.catalog)
         return self._fetched[typed]
 
     @contextmanager

@@ -113,8 +113,8 @@ def _schema(shell: Shell, pattern: str = "*") -> None:
     relations = _relations(shell, pattern)
     if not relations and pattern != "*":
         runner = shell.opened.runner
-        remote = runner.attachments.fetch(split_name(pattern))
-        relations = [remote or runner.library.catalog(runner.connection).find(pattern)]
+        catalog = runner.library.catalog(runner.connection)
+        relations = [runner.attachments.fetch(split_name(pattern), catalog) or catalog.find(pattern)]
     for relation in relations:
         if relation.definition and not shell.opened.library.ledger.protects(relation):
             shell.say(relation.definition)

@@ -101,7 +101,9 @@ def counting_query(dialect: Dialect, table: Sequence[str], counting: Counting) -
         turn = "row_number() OVER (PARTITION BY person ORDER BY draw ASC NULLS LAST) AS turn"
         rows = exp.select(*picked, turn).from_(rows.subquery("drawn", copy=False), copy=False)
     groups = exp.select(*picked, "count(*) AS n").from_(rows.subquery("placed", copy=False), copy=False)
-    groups = groups.where(dialect.within("turn", unit.max_rows) if unit else None, copy=False).group_by(*picked, copy=False)
+    groups = groups.where(dialect.within("turn", unit.max_rows) if unit else None, copy=False).group_by(
+        *picked, copy=False
+    )
     # Cells are numbered last, where there are few rows left to do it for.
     number = f"coalesce(cell, {cells.bins + 2})"
     if by:
