@@ -123,7 +123,8 @@ def test_the_unit_outlasts_other_changes_and_is_exported(tmp_path):
         con.raw.execute("ALTER TABLE t RENAME ward TO w")
         with pytest.raises(dpsql.DPSQLError, match="no such column"):
             histogram(con, f"eps=>1, {AGES}", "t", "x")
-    assert "per ward" in cli("export", path, out := tmp_path / "out.duckdb").stdout
+    out = tmp_path / "out.duckdb"
+    assert "per ward" in cli("export", path, out).stdout
     with duckdb.connect(out) as plain:
         assert plain.execute("SELECT unit, max_rows FROM dp_releases()").fetchall() == [("ward", 2), ("ward", 3)]
     done = cli(out, "-c", ".budget\nSELECT count(*) FROM t")
