@@ -52,12 +52,13 @@ class Remote:
     columns: tuple[tuple[str, str], ...]  # names, and types as DuckDB would call them
     id: str = ""  # what outlasts a rename, where the engine has that
     folds: bool = False  # the engine ignores letter case
+    quirks: tuple[str, ...] = ()  # the columns that its dialect must convert before it counts them
 
     @property
     def places(self) -> tuple[Place, ...]:
         *schema, name = (part.lower() if self.folds else part for part in self.path)
         named = Place(self.origin, ".".join(schema), name)
-        return (Place(self.origin, "#", self.id), named) if self.id else (named,)
+        return (Place(self.origin.partition("/")[0], "#", self.id), named) if self.id else (named,)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -65,7 +66,8 @@ class Remote:
     @staticmethod
     def from_json(text: str) -> "Remote":
         stored = json.loads(text)
-        return Remote(**stored | {"path": tuple(stored["path"]), "columns": tuple(map(tuple, stored["columns"]))})
+        tuples = {name: tuple(stored[name]) for name in ("path", "quirks")}
+        return Remote(**stored | tuples | {"columns": tuple(map(tuple, stored["columns"]))})
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,9 @@ class Catalog:
         if qualifiers:
             in_schema = [r for r in found if fold(r.schema) == qualifiers[0]]
             in_database = [r for r in found if fold(r.database) == qualifiers[0]]
-            in_database = [r for r in in_database if r.schema == "main" or r.rank is not None] or in_database
+            in_database = [r for r in in_database if r.schema == "main" or r.rank is not None] or [
+                r for r in in_database if not r.remote
+            ]
             homely = [r for r in in_schema if not r.origin or r.rank is not None]
             return list(dict.fromkeys((homely or in_schema) + in_database))
         best = min((r.rank for r in found if r.rank is not None), default=-1)

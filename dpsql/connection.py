@@ -245,8 +245,8 @@ def _opening(path: str) -> Iterator[None]:
             raise DPSQLError(f"{path} is locked: another program has it open. Close it there, and try again.") from None
         if "not a valid DuckDB" in text:
             raise _foreign(path) from None
-        if "different configuration" in text:
-            raise DPSQLError(f"{path} is already open in this program with other settings. Close that first.") from None
+        if "different configuration" in text or "file handle conflict" in text:
+            raise DPSQLError(f"{path} is already open in this program. Use that connection, or close it.") from None
         raise DPSQLError(f"{path} cannot be opened. Check the path and its permissions. DuckDB says: {text}") from None
 
 

@@ -86,7 +86,7 @@ class Runner:
             self.connection.execute(typed.sql)
             self.forget()
             return None
-        self.attachments.discover(typed)
+        self.attachments.discover(typed, self.connection)
         typed = with_table_for_path(typed, self.library.file)
         statement, guard = self._expand(typed.numbered())
         context = Context(guard, statement.parameters, self._bins_table)

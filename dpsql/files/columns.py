@@ -42,9 +42,11 @@ class Column:
         if self.form == "text":
             nulls, unseen = ([w for w in self.nulls if (w in self.survey.words) == seen] for seen in (True, False))
             rest = text if self.survey.values or self.declared else misfit
+            broken = "false" if self.survey.breaks else f"contains({text}, chr(10))"
             slow = f"""CASE WHEN {cell} IS NULL OR {among(text, ["", *nulls])} THEN NULL
-                WHEN {among(text, unseen)} THEN {misfit} ELSE {rest} END"""
+                WHEN {among(text, unseen)} OR {broken} THEN {misfit} ELSE {rest} END"""
             bare = f"{cell} >= '!' AND {cell} < '~' AND NOT suffix({cell}, ' ') AND NOT suffix({cell}, '\u00a0')"
+            bare += f" AND NOT contains({cell}, chr(10))"
             quick = f"CASE WHEN {bare} AND NOT {among(cell, self.nulls)} THEN {cell} END" if rest == text else None
         else:
             missing = among(text, ["", *self.nulls])
@@ -88,6 +90,8 @@ def choose_columns(
 ) -> list[Column]:
     """A column that can be read in two ways follows the option, or else the columns that can be read in one."""
     settled = {survey.fitting[0] for survey in surveys.values() if survey.values and len(survey.fitting) == 1}
+    # 1,2 between commas and 250.1 between semicolons may be a list and a code, which say nothing of the others.
+    settled -= {mark for mark, delimiter in (("comma", ","), ("point", ";")) if delimiter in contents.delimiters}
     columns = []
     for i, name in enumerate(contents.names):
         survey, type_ = surveys.get(i, Survey()), declared.get(i)
@@ -115,12 +119,13 @@ def _settle(
     if fitting[0] != "point":
         flags = " or ".join(f"--dates {order}" for order in fitting)
         raise Ambiguous(f"Every date in the column {name} can be read in more than one order. Say which: {flags}.")
-    if survey.commas or contents.semicolons:
-        raise Ambiguous(
-            f"In the column {name}, the {'comma' if survey.commas else 'point'} could mark decimals or thousands. "
-            "Say which marks decimals: --decimal point or --decimal comma."
-        )
-    return "point"
+    by_a_program = contents.delimiters == {","} or (survey.points == survey.values and not survey.currencies)
+    if ";" not in contents.delimiters and (survey.currencies in (["$"], ["£"]) or (by_a_program and not survey.commas)):
+        return "point"
+    raise Ambiguous(
+        f"In the column {name}, the {'comma' if survey.commas else 'point'} could mark decimals or thousands. "
+        "Say which marks decimals: --decimal point or --decimal comma."
+    )
 
 
 def _type(form: str, survey: Survey) -> str:

@@ -25,8 +25,10 @@ class Contents:
     typed: dict[int, str] = field(default_factory=dict)  # the columns that are not text, or that the file says are
     strings: frozenset[int] = frozenset()  # JSON strings: dates perhaps, but not numbers
     cells: bool = False  # of a sheet, where a row may be empty and a column unused
-    semicolons: bool = False
+    numbers: frozenset[int] = frozenset()  # the file knows them for numbers, so a point marks decimals
+    delimiters: frozenset[str | None] = frozenset()  # between several columns
     notes: Sequence[str] = ()
+    sheet: str | None = None
 
 
 def path_sql(*paths: Path) -> str:
@@ -67,7 +69,11 @@ def sheet_contents(sheets: Sequence[Sheet], scratch: Path) -> Contents:
         "; ".join(dict.fromkeys(sheet.form for sheet in sheets)),
         find,
         cells=True,
-        semicolons=any(sheet.delimiter == ";" for sheet in sheets),
+        sheet=sheets[0].name,
+        numbers=frozenset(
+            i for s, order in zip(sheets, orders, strict=True) for i, at in enumerate(order) if at in s.numbers
+        ),
+        delimiters=frozenset(sheet.delimiter for sheet in sheets if len(names) > 1),
         notes=[f"The names are on line {s.header.line} of {s.path}; the text above them is left out." for s in titled],
     )
 

@@ -12,7 +12,7 @@ from dpsql.errors import DPSQLError
 from dpsql.files.load import Loaded, Target, load
 from dpsql.files.names import ledger_path, table_name
 from dpsql.files.options import Options
-from dpsql.quoting import quote_text
+from dpsql.quoting import fold, quote_text
 from dpsql.releases.library import DataFile, Library
 
 
@@ -32,15 +32,26 @@ def load_file(library: Library, file: DataFile, given: Options) -> Loaded:
     """Options are remembered, and a published column keeps its type: today's rows must not change what is public."""
     store = library.store
     saved = store.rows(f"FROM duckdb_tables() WHERE database_name = '{SIDE_LEDGER}' AND table_name = 'dp_file'")
-    known = store.rows(f"FROM {SIDE_LEDGER}.main.dp_file")[0][0] if saved else "{}"
+    known = json.loads(store.rows(f"FROM {SIDE_LEDGER}.main.dp_file")[0][0]) if saved else {}
     stated = {name: value for name, value in asdict(given).items() if value not in (None, {})}
-    options = json.loads(known) | stated
-    records = library.published(file.table)
-    published = {name: axis.type.sql for record in records for name, axis in record.columns.items()}
+    names, accounts = known.pop("names", []), library.ledger.of(file.table)
+    options = known | stated
+    if accounts and "sheet" in known and options["sheet"].lower() != known["sheet"].lower():
+        raise DPSQLError(
+            f"The ledger of {file.path.name} is for the sheet {known['sheet']}. Use dpsql load for another."
+        )
+    kept = {account.unit.column: "VARCHAR" for account in accounts if account.unit}  # no id can regroup the others
+    kept |= {name: axis.type.sql for record in library.published(file.table) for name, axis in record.columns.items()}
     with store.cursor() as cursor:
-        target = Target(file.table.sql, file.table.name, published=published)
-        loaded = load(cursor, [Path(os.path.relpath(file.path))], target, Options(**options))
+        target = Target(file.table.sql, file.table.name, published=kept | options.get("types", {}))
+        loaded = load(cursor, [Path(os.path.relpath(file.path))], target, Options(**options | {"types": given.types}))
         cursor.execute(f"COMMENT ON TABLE {target.sql} IS '{FILE_MARK}'")
-    if stated and not store.read_only:
+    if accounts and names and set(map(fold, names)).isdisjoint(map(fold, loaded.columns)):
+        raise DPSQLError(
+            f"{file.path.name} has none of the column names that it was protected with, so a row may have been taken "
+            "for them. Mend its header, or give the right line with --header."
+        )
+    options |= {"names": list(loaded.columns)} | ({"sheet": loaded.sheet} if loaded.sheet else {})
+    if options != known | {"names": names} and not store.read_only:
         store.rows(f"CREATE OR REPLACE TABLE {SIDE_LEDGER}.main.dp_file AS SELECT ? AS options", json.dumps(options))
     return loaded

@@ -33,6 +33,7 @@ def read(form: str, text: str, currency: str, order: str | None, declared: bool 
         return _numeric_date(text, form, order)
     if form == "named":
         guard = r"(\d\d?[-./ ]+\pL{3,9}|\pL{3,9}[-./ ]+\d\d?)[-,./ ]+(\d\d|\d{4})(\D.*)?"
+        text = rf"regexp_replace({text}, '^(\d\d)(\pL{{3}})(\d{{4}})$', '\1 \2 \3')"  # as SAS writes it
         return _date(text, guard, ("%d/%b/%Y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y"))
     pattern, type_ = {
         "boolean": ("(?i)true|false", "BOOLEAN"),
@@ -40,6 +41,8 @@ def read(form: str, text: str, currency: str, order: str | None, declared: bool 
         "zoned": (rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(Z| UTC|[+-]\d\d(:?\d\d)?)", "TIMESTAMPTZ"),
         "time": (_CLOCK, "TIME"),
     }[form]
+    if form == "iso" and declared:  # otherwise 20240325 is a number
+        text = rf"regexp_replace({text}, '^(\d{{4}})(\d\d)(\d\d)$', '\1-\2-\3')"
     if form == "zoned":  # DuckDB wants the seconds before a zone
         text = rf"regexp_replace({text}, '([T ]\d\d?:\d\d)([Z +-])', '\1:00\2')"
     return f"CASE WHEN {matches(text, pattern)} THEN TRY_CAST({text} AS {type_}) END"
@@ -51,7 +54,8 @@ def read_quickly(form: str, type_: str, text: str) -> str | None:
     if form in MARKS and type_.endswith(("INT", "INTEGER")):
         return f"CASE WHEN CAST({value} AS VARCHAR) = {text} THEN {value} END"
     if form == "point" and type_ == "DOUBLE":
-        return f"CASE WHEN NOT contains({text}, '_') AND abs({value}) < 1e15 THEN {value} END"
+        usual = f"NOT contains({text}, '_') AND {text} NOT BETWEEN '00' AND '0:'"
+        return f"CASE WHEN {usual} AND abs({value}) < 1e15 THEN {value} END"
     if form == "iso" and type_ in ("DATE", "TIMESTAMP"):
         shape = "____-__-__" if type_ == "DATE" else "____-__-_____:__:__"
         return f"CASE WHEN {text} LIKE '{shape}' THEN {value} END"
@@ -59,7 +63,7 @@ def read_quickly(form: str, type_: str, text: str) -> str | None:
 
 
 def _number(text: str, mark: str, currency: str, declared: bool) -> str:
-    """Unless a number was declared, 007 and a run of twenty digits are codes, which a number would spoil."""
+    """Unless a number was declared, 007, +4917012345 and twenty digits are codes, which a number would spoil."""
     point, group = (r"\.", ",") if mark == "point" else (",", ".")
     groups = f"[{group}'’{_SPACE}]"
     digits = r"\d+" if declared else r"0|[1-9]\d*"
@@ -68,9 +72,10 @@ def _number(text: str, mark: str, currency: str, declared: bool) -> str:
     bare = f"replace({text}, '−', '-')"
     if currency:
         bare = f"regexp_replace({bare}, {quote_text(f'[{_SPACE}]?({currency})[{_SPACE}]?')}, '')"
-    bare = rf"regexp_replace({bare}, '^\((.*)\)$|^(.+)-$', '-\1\2')"  # as accountants write a minus
+    bare = rf"regexp_replace({bare}, '^\((.*)\)$|^(.+[.,]\d+)-$', '-\1\2')"  # as accountants write a minus
     plain = f"replace(regexp_replace({bare}, {quote_text(groups)}, '', 'g'), ',', '.')"
-    code = "false" if declared else f"{matches(text, '[+-]?[0-9]{19,}')} AND TRY_CAST({text} AS BIGINT) IS NULL"
+    long = f"{matches(text, '-?[0-9]{19,}')} AND TRY_CAST({text} AS BIGINT) IS NULL"
+    code = "false" if declared else f"{matches(text, '[+][0-9 ]{8,}')} OR {long}"
     return f"""CASE WHEN {matches(text, "-?[1-9][0-9]{0,17}")} THEN {text}
         WHEN {matches(bare, pattern)} AND NOT ({code}) THEN {plain} END"""
 

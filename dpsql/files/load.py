@@ -26,7 +26,7 @@ from dpsql.files.formats import read_contents
 from dpsql.files.options import Options
 from dpsql.files.survey import Survey, take_survey
 from dpsql.progress import run_watched
-from dpsql.quoting import fold, quote_name, readable_name
+from dpsql.quoting import fold, quote_name, quote_text, readable_name
 
 _SAMPLE = 2048  # rows
 _MISFIT = "a cell does not fit"
@@ -46,6 +46,7 @@ class Loaded:
     columns: Mapping[str, str]
     rows: int
     notes: Sequence[str]
+    sheet: str | None
 
 
 def find_files(pattern: str) -> list[Path]:
@@ -89,37 +90,50 @@ class _Loader:
                 raise DPSQLError(f"The file has no column {name!r}, for which a type is declared.{hint}")
             wanted[fold(name)] = _sql_type(cursor, type_)
         self.declared = {i: wanted[fold(name)] for i, name in enumerate(self.names) if fold(name) in wanted}
-        blank = (f"(c{i} IS NULL OR (c{i} < '!' AND {forms.trimmed(f'c{i}')} = ''))" for i in range(len(self.names)))
-        self.empty = " AND ".join(blank) if contents.cells else "false"
+        self.no_rows = _no_rows(contents.names) if contents.cells else {}
 
     def load(self) -> Loaded:
         contents = self.contents
         tried: dict[int, Sequence[str]] = {
-            i: forms_for(self.declared[i]) if i in self.declared else forms.FORMS[3 * (i in contents.strings) :]
+            i: self._forms(i)
             for i in range(len(self.names))
             if i not in contents.typed or self.declared.get(i, contents.typed[i]) != contents.typed[i]
         }
-        sample = f"{contents.sql} LIMIT {_SAMPLE}"
-        surveys = take_survey(self.query, sample, tried, list(self.declared), self.options)
-        rows, empty = self.query(f"SELECT count(*), bool_or({self.empty}) FROM ({sample})")[0]
+        rows, surveys, left_out = self._survey(f"{contents.sql} LIMIT {_SAMPLE}", tried)
         if rows == _SAMPLE:
             with suppress(Ambiguous):
-                if loaded := self._attempt(surveys, empty):
+                if loaded := self._attempt(surveys, left_out):
                     return loaded
             tried = {i: [f for f in tried[i] if 2 * s.fits.get(f, 0) >= s.values] for i, s in surveys.items()}
-            surveys = take_survey(self.query, contents.sql, tried, list(self.declared), self.options)
-            empty = self.query(f"SELECT bool_or({self.empty}) FROM ({contents.sql})")[0][0]
-        if loaded := self._attempt(surveys, empty):
+            _, surveys, left_out = self._survey(contents.sql, tried)
+        if loaded := self._attempt(surveys, left_out):
             return loaded
         for column in choose_columns(contents, surveys, self.declared, self.options):
             if column.form not in ("kept", "text") and (where := self._first_misfit(column)):
                 raise DPSQLError(
                     f"{where} has a cell in the column {self.names[column.index]} that is no {column.type}, so "
-                    "nothing was loaded. Mend the cell, declare another type with --types, or name it with --null."
+                    "nothing was loaded. Mend the cell, or name it with --null"
+                    + ("." if self.target.columns else ", or declare another type with --types.")
                 )
         raise DPSQLError("The file changed while it was read, so nothing was loaded. Try again.")
 
-    def _attempt(self, surveys: Mapping[int, Survey], empty_rows: bool) -> Loaded | None:
+    def _forms(self, i: int) -> list[str]:
+        possible = forms_for(self.declared[i]) if i in self.declared else forms.FORMS
+        if i in self.contents.strings and i not in self.declared:
+            possible = (*forms.MOMENTS, "zoned", "time")
+        return [form for form in possible if form != "comma" or i not in self.contents.numbers]
+
+    def _survey(self, source: str, tried: Mapping[int, Sequence[str]]) -> tuple[int, dict[int, Survey], list[str]]:
+        """How many rows there are, what their columns hold, and a note for each kind of line that is no row."""
+        tests = "".join(f", bool_or({test})" for test in self.no_rows.values())
+        rows, *found = self.query(f"SELECT count(*){tests} FROM ({source})")[0]
+        notes = [note for note, there in zip(self.no_rows, found, strict=True) if there]
+        return rows, take_survey(self.query, self._rows(source), tried, list(self.declared), self.options), notes
+
+    def _rows(self, source: str) -> str:
+        return f"FROM ({source}) WHERE ({' OR '.join([*self.no_rows.values(), 'false'])}) IS NOT TRUE"
+
+    def _attempt(self, surveys: Mapping[int, Survey], left_out: Sequence[str]) -> Loaded | None:
         """None if a cell does not fit."""
         contents, target, misfit = self.contents, self.target, f"error('{_MISFIT}')"
         columns = choose_columns(contents, surveys, self.declared, self.options)
@@ -127,9 +141,10 @@ class _Loader:
         columns = [replace(column, name=self.names[column.index]) for column in columns if column not in unused]
         if target.columns:
             same_columns(list(target.columns), [column.name for column in columns], "The file", target.label)
-        notes = [*contents.notes, *["Empty rows are left out."] * bool(empty_rows), *self._notes(columns)]
+        notes = [*contents.notes, *left_out, *self._notes(columns)]
+        skips = (f"WHEN {test} THEN {'false' if note in left_out else misfit} " for note, test in self.no_rows.items())
         rows = f"""SELECT {", ".join(f"{column.sql(misfit)} AS {quote_name(column.name)}" for column in columns)}
-            FROM ({contents.sql}) WHERE CASE WHEN {self.empty} THEN {"false" if empty_rows else misfit}
+            FROM ({contents.sql}) WHERE CASE WHEN false THEN false {"".join(skips)}
             {"".join(f"WHEN {column.sql(misfit)} NOTNULL THEN {misfit} " for column in unused)} ELSE true END"""
         verb = "INSERT INTO {} BY NAME" if target.columns else "CREATE OR REPLACE TABLE {} AS"
         try:
@@ -138,20 +153,29 @@ class _Loader:
             if _MISFIT in str(error).partition("\n")[0]:
                 return None
             raise
-        return Loaded(contents.form, {column.name: column.type for column in columns}, count, notes)
+        return Loaded(contents.form, {column.name: column.type for column in columns}, count, notes, contents.sheet)
 
     def _notes(self, columns: Sequence[Column]) -> list[str]:
-        notes = []
+        empty = ", ".join(readable_name(c.name) for c in columns if c.form == "text" and not c.survey.values)
+        notes = [f"These columns hold no values: {empty}."] if empty else []
         for column in columns:
             survey, name = column.survey, readable_name(column.name)
             if words := [word for word in survey.words if word in column.nulls and not self.options.null]:
                 notes.append(f"In {name}, {' and '.join(map(repr, words))} is read as NULL; --null sets the words.")
+            if survey.breaks and self.contents.cells and not self.contents.sheet:
+                notes.append(f"Cells of {name} span lines. If stray quotes have joined rows, give --no-quotes.")
+            if column.form in forms.MARKS and (survey.points if column.form == "comma" else survey.commas):
+                notes.append(
+                    f"In {name}, a {'point' if column.form == 'comma' else 'comma'} is read as marking thousands."
+                )
             if survey.total:
                 notes.append(
                     f"One cell of {name} reads as a total. Its row is loaded too; if it sums the rest, take it out."
                 )
             if survey.short_years and column.form in forms.MOMENTS:
-                notes.append(f"{name} has years of two digits, which are read as 1969 to 2068.")
+                notes.append(
+                    f"{name} has years of two digits, which are read as 1969 to 2068. Write four for earlier ones."
+                )
             if column.form == "text" and not column.declared and survey.values:
                 best = max(survey.fits, key=survey.fits.__getitem__)
                 if len(survey.currencies) > 1 and survey.fitting:
@@ -165,8 +189,20 @@ class _Loader:
 
     def _first_misfit(self, column: Column) -> str | None:
         cell = f"CAST(c{column.index} AS VARCHAR)"
-        found = self.query(f"SELECT {cell} FROM ({self.contents.sql}) WHERE {column.misfit_sql()} LIMIT 1")
+        found = self.query(f"SELECT {cell} FROM ({self._rows(self.contents.sql)}) WHERE {column.misfit_sql()} LIMIT 1")
         return self.contents.find(column.index, found[0][0]) if found else None
+
+
+def _no_rows(names: Sequence[str]) -> dict[str, str]:
+    """Tests for the lines that are left out, by the note that says so. Most rows fail each at its first column."""
+    blank = (f"(c{i} IS NULL OR (c{i} < '!' AND {forms.trimmed(f'c{i}')} = ''))" for i in range(len(names)))
+    tests = {"Empty rows are left out.": " AND ".join(blank)}
+    if len(named := [i for i, name in enumerate(names) if name][:8]) > 1:
+        tests["Lines that repeat the names are left out."] = " AND ".join(
+            f"c{i} = {quote_text(names[i])}" for i in named
+        )
+        tests["Lines of dashes are left out."] = " AND ".join(f"prefix(c{i}, '--')" for i in named)
+    return tests
 
 
 def _with_names(names: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 class Options:
     encoding: str | None = None
     delimiter: str | None = None
+    no_quotes: bool | None = None  # a quote is a character like any other
     header: int | None = None  # the line that holds the names; 0 for none
     sheet: str | None = None
     dates: str | None = None  # dmy, mdy or ymd

@@ -19,24 +19,26 @@ def parquet_contents(cursor: duckdb.DuckDBPyConnection, paths: Sequence[Path], s
     schemas = []
     for path, file in zip(paths, files, strict=True):
         try:
-            schemas.append(_describe(cursor, f"read_parquet({path_sql(file)})"))
+            schemas.append(_describe(cursor, f"read_parquet({path_sql(file)}, hive_partitioning=false)"))
         except (duckdb.InvalidInputException, duckdb.IOException):
             raise DPSQLError(f"{path} is a Parquet file that is cut short or damaged. Copy it again.") from None
         same_columns(list(schemas[0]), list(schemas[-1]), path, paths[0])
-    source = f"read_parquet({path_sql(*files)}, union_by_name=true)"
+    source = f"read_parquet({path_sql(*files)}, union_by_name=true, hive_partitioning=false)"
     types = _describe(cursor, source)
     columns = ", ".join(f"{quote_name(name)} AS c{i}" for i, name in enumerate(types))
 
     def find(column: int, text: str) -> str:
         for path, file in zip(paths, files, strict=True):
-            rows = f"read_parquet({path_sql(file)}, file_row_number=true)"
+            rows = f"read_parquet({path_sql(file)}, file_row_number=true, hive_partitioning=false)"
             sql = f"SELECT min(file_row_number) + 1 FROM {rows} WHERE {quote_name(list(types)[column])}::VARCHAR = ?"
             if row := cursor.execute(sql, [text]).fetchall()[0][0]:
                 return f"Row {row:,} of {path}"
         return f"A row of {paths[0]}"
 
     names = [name.strip() for name in types]
-    return Contents(f"SELECT {columns} FROM {source}", names, "Parquet", find, dict(enumerate(types.values())))
+    typed = dict(enumerate(types.values()))
+    numbers = frozenset(i for i in typed if typed[i] != "VARCHAR")
+    return Contents(f"SELECT {columns} FROM {source}", names, "Parquet", find, typed, numbers=numbers)
 
 
 def json_contents(
@@ -74,6 +76,7 @@ def json_contents(
         find,
         typed,
         frozenset(i for i, type_ in enumerate(found.values()) if type_ in ("VARCHAR", "UUID")),
+        numbers=frozenset(i for i, type_ in enumerate(found.values()) if type_ == "DOUBLE"),
     )
 
 
@@ -91,7 +94,12 @@ def _unzipped(path: Path, copy: Path) -> Path:
 
 def _stage(path: Path, encoding: str, copy: Path) -> Path:
     with copy.open("w", encoding="utf-8") as file:
-        file.writelines(json.dumps(record) + "\n" for _, record in _records(path, encoding))
+        names: set[str] = set()
+        for _, record in _records(path, encoding):
+            names.update(record)
+            file.write(json.dumps(record) + "\n")
+    if not names or "" in names:
+        raise DPSQLError(f'{path} has no columns, or one with no name. Give an object a row, such as {{"age": 34}}.')
     return copy
 
 

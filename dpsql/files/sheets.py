@@ -3,14 +3,16 @@
 import itertools
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.files.decoding import choose_encoding, open_bytes, read_lines
 from dpsql.files.layout import HEAD, Header, Row, find_delimiter, find_header, split
 from dpsql.files.options import Options
 
+_NO_ROW = re.compile(r"\s*(\(\d+ rows?( affected)?\)|\x1a)?\s*")  # or the last line of psql, sqlcmd or DOS
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 
 
@@ -22,12 +24,14 @@ class Sheet:
     form: str  # for a person
     delimiter: str | None = None
     plain: bool = False  # DuckDB can read it as it is
+    name: str | None = None  # in a workbook
+    numbers: set[int] = field(default_factory=set)  # the columns in which reading has met a workbook's decimals
 
     def rows(self) -> Iterator[Row]:
         """The rows under the header, each as wide as it is."""
         names, width = self.header.names, len(self.header.names)
         for line, cells in self.read():
-            if line <= self.header.line or (len(cells) < max(width, 2) and width > 1 and not "".join(cells).strip()):
+            if line <= self.header.line or (len(cells) < width > 1 and _NO_ROW.fullmatch("".join(cells))):
                 continue
             if len(cells) != width:
                 if "".join(cells[width:]).strip() or (cells and any(names[len(cells) :])):
@@ -44,12 +48,18 @@ def text_sheet(path: Path, options: Options, careful: bool) -> Sheet:
     encoding = choose_encoding(path, options.encoding, careful)
     lines = list(itertools.islice(read_lines(path, encoding), HEAD + (options.header or 0)))
     delimiter = options.delimiter or find_delimiter(lines)
-    header = find_header(list(split(lines, delimiter, path, strict=False)), options.header, path)
-    # DuckDB does not see a quote that follows padding as a quote.
-    plain = encoding == "utf-8" and header.line == 1 and not any(f'{delimiter} "' in line for line in lines)
+    quotes = not options.no_quotes
+    head = list(split(lines, delimiter, path, strict=False, quotes=quotes))
+    # R's write.table gives each row a quoted name, and that column none.
+    by_r = len(head) > 2 and options.header in (None, 1) and all(line.startswith('"') for line in lines)
+    if by_r := by_r and all(len(cells) == len(head[0][1]) + 1 and cells[-1] for _, cells in head[1:]):
+        head[0][1].insert(0, "")
+    header = find_header(head, 1 if by_r else options.header, path)
+    padded = any(f'{delimiter} "' in line for line in lines)  # DuckDB would not see that as a quote
+    plain = encoding == "utf-8" and header.line == 1 and quotes and not (padded or by_r or careful)
     form = encoding + f", {_DELIMITERS.get(delimiter, repr(delimiter))}" * (len(header.names) > 1)
     return Sheet(
-        path, header, lambda: split(read_lines(path, encoding), delimiter, path), form, delimiter, plain and not careful
+        path, header, lambda: split(read_lines(path, encoding), delimiter, path, quotes=quotes), form, delimiter, plain
     )
 
 
@@ -63,20 +73,25 @@ def workbook_sheet(path: Path, options: Options) -> Sheet:
             book = CalamineWorkbook.from_filelike(file)
         sheets = {name: sheet for name in book.sheet_names if (sheet := book.get_sheet_by_name(name)).start}
     except CalamineError:
-        raise DPSQLError(f"{path} is damaged, has a password, or is no workbook. Save it again as xlsx.") from None
+        raise DPSQLError(
+            f"{path} is damaged, has a password, or is no workbook. Save it as xlsx, or unzip it."
+        ) from None
     if not sheets:
         raise DPSQLError(f"{path} is empty. Give a file with a row of names, and rows under it.")
     name = next((name for name in sheets if name.lower() == (options.sheet or "").lower()), None)
     if name is None and options.sheet is not None:
         hint = did_you_mean(options.sheet, sheets) or f" It has: {', '.join(sheets)}."
         raise DPSQLError(f"{path} has no sheet {options.sheet!r} with cells in it.{hint}")
-    tables = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1] or list(sheets)
+    tables = [name for name, sheet in sheets.items() if sheet.height > 1 and not _is_remarks(sheet)] or list(sheets)
     if name is None and len(tables) > 1:
         raise DPSQLError(f"{path} has several sheets: {', '.join(sheets)}. Choose one with --sheet.")
     name = name or tables[0]
+    numbers: set[int] = set()
 
     def read() -> Iterator[Row]:
-        return ((line, [*map(_text, row)]) for line, row in enumerate(sheets[name].iter_rows(), 1))
+        for line, row in enumerate(sheets[name].iter_rows(), 1):
+            numbers.update(i for i, cell in enumerate(row) if isinstance(cell, float) and not cell.is_integer())
+            yield line, [*map(_text, row)]
 
     head = list(itertools.islice(read(), HEAD + (options.header or 0)))
     return Sheet(
@@ -84,11 +99,17 @@ def workbook_sheet(path: Path, options: Options) -> Sheet:
         find_header(head, options.header, path),
         read,
         f"sheet {name}" + f", one of {len(sheets)}" * (len(sheets) > 1),
+        name=name,
+        numbers=numbers,
     )
+
+
+def _is_remarks(sheet: Any) -> bool:
+    rows = itertools.islice(sheet.iter_rows(), HEAD)
+    return bool(sheet.width == 1) and all(isinstance(cell, str) for row in rows for cell in row)
 
 
 def _text(cell: object) -> str:
     if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        return text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))  # or 1.234 might pass for thousands
+        return repr(cell).removesuffix(".0")
     return str(cell).lower() if isinstance(cell, bool) else str(cell)

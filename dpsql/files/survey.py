@@ -25,11 +25,12 @@ class Survey:
     words: Sequence[str] = ()  # for a missing value
     currencies: Sequence[str] = ()
     commas: bool = False
-    points: bool = False
+    points: int = 0  # cells with one
     clocks: bool = False
     short_years: bool = False
     codes: bool = False  # such as US, beside which NA is Namibia
     total: bool = False  # one cell alone says Total
+    breaks: bool = False  # a cell spans lines
 
     @property
     def fitting(self) -> list[str]:
@@ -77,10 +78,10 @@ def take_survey(
             {{'point': {_whole("_point")}, 'comma': {_whole("_comma")}}},
             coalesce(list(DISTINCT v ORDER BY v) FILTER (missing), []),
             coalesce(list(DISTINCT sign) FILTER (sign <> ''), []),
-            bool_or(contains(v, ',')), bool_or(contains(v, '.') AND NOT missing), bool_or(contains(v, ':')),
+            bool_or(contains(v, ',')), count_if(contains(v, '.') AND NOT missing), bool_or(contains(v, ':')),
             bool_or({forms.matches("day", forms.SHORT_YEAR)}),
             bool_or(strlen(v) = 2 AND NOT missing AND {forms.matches("v", "[A-Z]{2}")}),
-            count_if({forms.matches("v", _TOTALS)}) = 1
+            count_if({forms.matches("v", _TOTALS)}) = 1, bool_or(contains(v, chr(10)))
         FROM seen GROUP BY i""")
     return {i: Survey() for i in tried} | {row[0]: Survey(*row[1:]) for row in found}
 

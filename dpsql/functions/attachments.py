@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import duckdb
+
 from dpsql.catalog import Catalog, Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.quoting import fold
@@ -29,10 +31,16 @@ class Attachments:
         engine, library = open_engine(name, target), self._library
         try:
             tables = engine.tables()
+            for other, known in self.engines.items():
+                if other != fold(name) and known.origin == engine.origin and known.session is not engine.session:
+                    raise DPSQLError(
+                        f"{other} is another Spark session, whose tables could not be told from those of {name}. "
+                        "Attach one session, or use a ledger for each."
+                    )
             with library.store.writing:
                 library.stand_ins.claim(name)
-                for table in self._committed().relations:  # releases must not answer for another server's table
-                    if fold(table.database) == fold(name) and table.origin != engine.origin:
+                for table in self._committed().relations:
+                    if fold(table.database) == fold(name) and not _still_means(engine, table):
                         library.stand_ins.drop(table)
         except BaseException:
             engine.close()
@@ -53,6 +61,12 @@ class Attachments:
         if len(path) < 2 or (engine := self.engines.get(fold(path[0]))) is None:
             return None
         remote = engine.describe(path[1:]) if len(path) <= 4 else None
+        if list(map(fold, path[1:-1])) == ["main"]:  # as DuckDB calls the schema of a stand-in that was given none
+            remote, named = engine.describe(path[-1:]), remote
+            if named not in (None, remote):
+                raise DPSQLError(
+                    f"Here main means the default schema of {path[0]}. Attach it with main as that schema."
+                )
         if remote is None:
             hint = did_you_mean(path[-1], engine.tables()) or " Check its name, and its schema."
             raise DPSQLError(f"{path[0]} has no table {'.'.join(path[1:])!r}.{hint}")
@@ -66,25 +80,38 @@ class Attachments:
             self._library.stand_ins.remember(table)
         return table
 
-    def discover(self, statement: Statement) -> None:
-        """Give a stand-in to each remote table that a statement names and that has none."""
+    def discover(self, statement: Statement, connection: duckdb.DuckDBPyConnection) -> None:
+        """Give a stand-in to each remote table that a statement reads and that has none."""
         for path in self._named(statement) if self.engines else ():
-            if not _stand_in(catalog := self._committed(), path):
+            if not _stand_in(catalog := self._committed(), path) or path[1:-1] == ["main"]:
                 self.fetch(path, catalog)
+            if not _stand_in(self._library.catalog(connection), path):
+                raise DPSQLError(f"This transaction began before {'.'.join(path)} was known here. COMMIT, then ask.")
 
     def _named(self, statement: Statement) -> Iterator[list[str]]:
         tokens = statement.tokens
-        for i in range(1, len(tokens)):
-            if tokens[i].word in self.engines and tokens[i - 1].is_("from", "join", "describe", "summarize"):
-                end = i + 1
-                while end + 1 < len(tokens) and tokens[end].text == ".":
-                    end += 2
-                if end > i + 1:
-                    yield split_name(statement.text(i, end))
+        for i in statement.table_places():
+            if (
+                tokens[i].word in self.engines
+                and (end := statement.name_end(i)) > i + 1
+                and not tokens[i - 1].is_("table")
+            ):
+                yield split_name(statement.text(i, end))
 
     def _committed(self) -> Catalog:
         with self._library.store.cursor() as cursor:
             return self._library.catalog(cursor)
+
+
+def _still_means(engine: "Engine", table: Relation) -> bool:
+    """Releases must not answer for another server's table, or another schema's. Those of a dropped one go on."""
+    if table.origin != engine.origin:
+        return False
+    try:
+        remote = engine.describe([*table.schema.split(".") * (table.schema != "main"), table.name])
+    except DPSQLError:
+        return False
+    return remote is None or not set(remote.places).isdisjoint(table.places)
 
 
 def _stand_in(catalog: Catalog, path: Sequence[str]) -> Relation | None:

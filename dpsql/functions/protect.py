@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 from dpsql.axes.arguments import read_whole
-from dpsql.catalog import Relation
+from dpsql.catalog import FILE_MARK, Relation
 from dpsql.errors import DPSQLError
 from dpsql.functions.request import Arguments, Session, find_column, find_table
 from dpsql.privacy.epsilon import parse_epsilon
@@ -48,7 +48,11 @@ def _unit(session: Session, table: Relation, accounts: list[Account], arguments:
     if (typed := arguments.get("unit", present.column if present else None)) is None:
         raise DPSQLError("max_rows needs the column that says whose row it is, such as unit=>'patient_id'.")
     with session.source(table) as source:
-        column, _ = find_column(table, source.columns(), typed)
+        column, sql = find_column(table, source.columns(), typed)
+    if FILE_MARK in table.comment and sql == "DOUBLE":
+        raise DPSQLError(
+            f"{column} was read as DOUBLE, which can take two ids for one. Open the file with --types {column}=VARCHAR."
+        )
     for account in accounts:
         if account.spent and not (account.unit and fold(account.unit.column) == fold(column)):
             raise DPSQLError(

@@ -2,12 +2,13 @@
 
 import io
 import math
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dpsql.errors import DPSQLError
+from dpsql.errors import DPSQLError, notify
 from dpsql.releases.bars import error_bar, whole_bins
 from dpsql.releases.release import Release
 
@@ -41,7 +42,7 @@ def label(release: Release, bar: Bar) -> str:
     axis = release.axis
     first = axis.type.text(axis.start(bar.first))
     if axis.type.half_open:
-        return f"{first.removesuffix('.0').removesuffix(' 00:00:00')} …"
+        return f"from {first.removesuffix('.0').removesuffix(' 00:00:00')}"
     last = axis.type.text(axis.end(bar.end - 1) - 1)
     return first if first == last else f"{first} to {last}"
 
@@ -64,8 +65,12 @@ def picture(release: Release, parts: list[int], format_: str) -> bytes:
         down = math.ceil(len(parts) / across)
         figure = Figure(figsize=(8 * across, 1.5 + 2.5 * down), layout="constrained")
         for place, part in enumerate(parts, 1):
-            _draw(figure.add_subplot(down, across, place), release, part)
-        figure.savefig(data := io.BytesIO(), format=format_, dpi=120)
+            _draw(figure.add_subplot(down, across, place, sharey=figure.axes[0] if place > 1 else None), release, part)
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower right", ncols=2, frameon=False)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            figure.savefig(data := io.BytesIO(), format=format_, dpi=120)
+    if any("missing from" in str(warning.message) for warning in caught):
+        notify("The font lacks some of the letters. Set font.family in matplotlibrc to one that has them.")
     return data.getvalue()
 
 
@@ -88,5 +93,4 @@ def _draw(axes: "Axes", release: Release, part: int) -> None:
         axes.step(edges, [*counts, counts[-1]], where="post", lw=1, label="estimate")
     run = steps[0].end
     axes.set(title=title(release, part), xlabel=release.record.column)
-    axes.set_ylabel("rows in each bin" if run == 1 else f"rows in each {run:,} bins")
-    axes.legend(frameon=False)
+    axes.set_ylabel("rows per bin" if run == 1 else f"rows per {run:,} bins")

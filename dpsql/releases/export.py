@@ -9,7 +9,7 @@ from pathlib import Path
 
 import duckdb
 
-from dpsql.catalog import STORE_SCHEMA, Catalog, Relation, split_name
+from dpsql.catalog import STORE_SCHEMA, Catalog, Relation, Remote, split_name
 from dpsql.errors import DPSQLError
 from dpsql.macro_files import macro_sql
 from dpsql.quoting import fold, quote_name
@@ -55,35 +55,50 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
     copy = Library(connection)
     with library.store.cursor() as cursor:
         catalog = library.catalog(cursor)
-    tables = {record.account: _stand_in(library, catalog, record.account, copy.store.home) for record in records}
+    tables, columns = {}, {}
+    names = {record.account: _name(library, catalog, record.account) for record in records}
+    databases = {fold(name[0]) for name in names.values() if len(name) > 2}
+    for account, name in names.items():
+        if len(name) == 2 and fold(name[0]) in databases:
+            name.insert(1, "main")
+        own = [pair for record in records if record.account == account for pair in record.columns.items()]
+        columns[account] = dict({fold(name): (name, axis.type.sql) for name, axis in own}.values())
+        tables[account] = _stand_in(name, columns[account], copy.store.home)
+    if len({table.places for table in tables.values()}) < len(tables):
+        raise DPSQLError("Two of the tables would have the same name in the export. Choose some with --release.")
     for number, record in enumerate(records, 1):
+        table = tables[record.account]
         if record.unit:
             with copy.store.transaction():
-                settings = {"unit": record.unit_column, "max_rows": record.max_rows}
-                copy.ledger.record(tables[record.account], "protect", Decimal(0), settings)
+                copy.ledger.record(
+                    table, "protect", Decimal(0), {"unit": record.unit_column, "max_rows": record.max_rows}
+                )
         with copy.store.transaction() as cursor:
-            detail = {"name": record.name, "search": None}
-            account = copy.ledger.record(tables[record.account], "release", record.eps, detail)
+            account = copy.ledger.record(table, "release", record.eps, {"name": record.name, "search": None})
             copy.releases.add(cursor, replace(record, number=number, account=account), library.releases.arrays(record))
-    for table in set(tables.values()):
-        own = (record for record in records if tables[record.account] == table)
-        columns = {fold(name): (name, axis.type.sql) for record in own for name, axis in record.columns.items()}
-        message = f"This export holds no rows of {table.label}. Open it with dpsql, or use dp_range."
-        connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quote_name(table.database, table.schema)}")
-        connection.execute(empty_view_sql(table.sql, dict(columns.values()), message))
+    for account, table in tables.items():
+        if table.remote:
+            copy.stand_ins.remember(table)
+        else:
+            message = f"This export holds no rows of {table.label}. Open it with dpsql, or use dp_range."
+            connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quote_name(table.database, table.schema)}")
+            connection.execute(empty_view_sql(table.sql, columns[account], message))
     connection.execute(macro_sql(("dp_range", "export"), STORE_SCHEMA, temporary=False))
 
 
-def _stand_in(library: Library, catalog: Catalog, account: str, home: str) -> Relation:
-    """Where queries will find a table in the export: under its present name, an attached database as a schema."""
+def _name(library: Library, catalog: Catalog, account: str) -> list[str]:
+    """A table's present name, as queries give it."""
     known = library.ledger.accounts()[account]
     relations = [*catalog.relations, *([library.file.table] if library.file else [])]
     relations.sort(key=lambda table: table.label != known.label)  # a remote table may have several names
-    present = (r for r in relations if account in [known.id for known in library.ledger.of(r)[:1]])
-    if table := next(present, None):
-        return Relation(
-            home, table.database if table.origin and table.schema == "main" else table.schema, table.name, ""
-        )
+    if table := next((r for r in relations if library.ledger.of(r)[:1] == [known]), None):
+        return [table.database] * bool(table.origin) + [table.schema] * (table.schema != "main") + [table.name]
     place = known.places[-1]
-    schema = split_name(known.label)[0] if place.origin and place.schema == "main" else place.schema
-    return Relation(home, schema, place.name, "")
+    return split_name(known.label) if place.origin else [place.schema, place.name]
+
+
+def _stand_in(name: list[str], columns: dict[str, str], home: str) -> Relation:
+    """An attached database becomes a schema. A name of three parts needs a database, as a remote table has."""
+    if len(name) < 3:
+        return Relation(home, name[0] if len(name) > 1 else "main", name[-1], "")
+    return Relation(name[0], name[1], name[2], "export", remote=Remote("export", tuple(name), tuple(columns.items())))

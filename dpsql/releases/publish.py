@@ -25,7 +25,7 @@ from dpsql.quoting import fold
 from dpsql.releases.bounds import search_bounds
 from dpsql.releases.library import Library
 from dpsql.sources.counting import TAILS, Cells, Counting, Source
-from dpsql.store.ledger import Entry, plain
+from dpsql.store.ledger import TAG, Entry, plain
 from dpsql.store.releases import Arrays, Record, axis_json, range_facts
 from dpsql.store.store import now
 
@@ -213,5 +213,7 @@ def _give_notices(library: Library, request: Request, release: Record, displaced
             f"Queries now use {release.name!r} in place of {displaced.name!r}, which has a higher eps "
             f"({plain(displaced.eps)}). dp_retire on the new one undoes that."
         )
+    if set(TAG.findall(request.table.comment)) - library.ledger.accounts().keys():
+        notify(f"{request.table.label} is also in another ledger, whose budget and unit do not apply in this one.")
     if library.store.path is None and request.table.origin and not request.table.origin.startswith("memory:"):
         notify(f"The ledger is in memory, so what {request.table.label} has spent will be forgotten. Open a file.")

@@ -18,8 +18,6 @@ from dpsql.releases.library import DataFile, Library
 from dpsql.rewrite import allowed
 from dpsql.rewrite.tokens import Statement, Token
 
-_BARE_PATH = re.compile(r"[\w.]+")
-
 
 def with_table_for_path(statement: Statement, file: DataFile | None) -> Statement:
     """FROM 'patients.csv' means the table that the file was opened as."""
@@ -28,10 +26,10 @@ def with_table_for_path(statement: Statement, file: DataFile | None) -> Statemen
     tokens = statement.tokens
     return statement.spliced(
         (i, i + 1, quote_name(file.table.name))
-        for i in range(1, len(tokens))
-        if tokens[i - 1].is_("from", "join")
+        for i in statement.table_places()
+        if not tokens[i - 1].is_("table")
+        and not (statement.starts("copy") and not tokens[i].depth)
         and tokens[i].text[0] in "'\""
-        and not (tokens[i - 2].is_("distinct") or (statement.starts("copy") and not tokens[i].depth))
         and _same(_text(tokens[i]), file.path)
     )
 
@@ -41,9 +39,9 @@ class FileGuard:
         self._connection = connection
         self._files = {path: r.label for r in protected if not r.remote and (path := r.origin or library.store.path)}
         file = library.file
-        self._data = None
+        self.guards_data = False
         if file and (library.ledger.of(file.table) or any(set(r.places) & set(file.table.places) for r in protected)):
-            self._data = file
+            self.guards_data = True
             self._files[str(file.path)] = file.table.label
 
     @cached_property
@@ -59,7 +57,7 @@ class FileGuard:
         local = re.sub(r"^file:(//(localhost)?)?", "", pattern).replace("\\", "/")
         local = home + local[1:] if home and local.startswith("~") else os.path.expanduser(local)
         for folder in ["", *filter(None, folders.split(","))]:
-            place = os.path.join(folder, local)
+            place = os.path.join(folder, local) or "."
             for path in [place, pattern, *glob.glob(place, recursive=True, include_hidden=True)]:
                 for file, label in self._files.items():
                     inside = os.path.isdir(path) and Path(file).resolve().is_relative_to(Path(path).resolve())
@@ -71,42 +69,52 @@ class FileGuard:
 
     def check_statement(self, statement: Statement) -> None:
         """Any reader can read a data file, and even DESCRIBE shows a row of it as names. So this goes by words."""
-        for pattern in self._patterns(statement) if self._data else ():
+        for pattern in self._patterns(statement) if self.guards_data else ():
             self.check_pattern(pattern)
 
     def _patterns(self, statement: Statement) -> Iterator[str]:
         tokens = statement.tokens
         for i, (token, after) in enumerate(itertools.pairwise(tokens)):
-            if after.text == "(" and token.word in allowed.FILE_READERS | allowed.TAKE_ANY_FILE:
-                yield from _first_argument(statement, i + 1)
-            elif token.is_("from", "join", "using", "to", "attach", "describe", "summarize", ",", "(", "pivot"):
-                bare = _BARE_PATH.match(statement.sql, after.start) if after.kind == "identifier" else None
-                text = bare[0] if bare else _text(after)
-                if re.search(r"[^.]\.[a-zA-Z]+$", text):
-                    yield text
+            if after.text == "(" and token.word in allowed.FILE_READERS | allowed.TAKE_ANY_FILE | {"query"}:
+                ends = (
+                    j for j in range(i + 2, len(tokens)) if tokens[j].text == "," and tokens[j].depth == after.depth + 1
+                )
+                for text in _texts(statement, i + 2, min(next(ends, len(tokens)), statement.closing(i + 1))):
+                    yield from self._patterns(Statement(text, {})) if token.word == "query" else [text]
+            elif (
+                statement.starts("copy") and not token.depth and token.is_("from", "to") and after.kind != "identifier"
+            ):
+                yield from _texts(statement, i + 1, i + 2 + (after.text == "$"))
+            elif statement.starts("attach", "copy") and after.text[0] in "'\"" and not after.depth:
+                yield _text(after)
+        for i in statement.table_places():
+            end = statement.name_end(i)
+            if "." in (name := ".".join(map(_text, tokens[i:end:2]))):
+                yield name
 
 
-def _first_argument(statement: Statement, opening: int) -> Iterator[str]:
+def _texts(statement: Statement, first: int, end: int) -> Iterator[str]:
+    """The texts that some tokens give: plain strings, parameters, or a list of them."""
     tokens = statement.tokens
-    for i in range(opening + 1, statement.closing(opening)):
-        token = tokens[i]
-        if token.text == "," and token.depth == tokens[opening].depth + 1:
-            return
-        value = statement.parameters.get(fold(token.text)) if tokens[i - 1].text == "$" else None
-        if token.text[0] == "'" and tokens[i - 1].is_("(", "[", ","):
+    for before, token in itertools.pairwise(tokens[first - 1 : end]):
+        value = statement.parameters.get(fold(token.text)) if before.text == "$" else None
+        values = value if isinstance(value, list | tuple) else [value]
+        if token.text[0] == "'" and before.is_("(", "[", ",", "from", "to"):
             yield _text(token)
-        elif isinstance(value, str | Path):
-            yield str(value)
+        elif all(isinstance(item, str | Path) for item in values):
+            yield from map(str, values)
         elif not token.is_("[", "]", ",", "$"):
             raise DPSQLError(
-                f"{tokens[opening - 1].text}() with a computed path could read the protected file, so it is refused.\n"
-                "Give the path as plain text, in single quotes."
+                "A path that is computed could be that of the protected file, so it is refused.\n"
+                "Give it as a parameter, or as plain text in single quotes."
             )
 
 
 def _text(token: Token) -> str:
     quote = token.text[0]
-    return token.text[1:-1].replace(quote * 2, quote) if quote in "'\"" else ""
+    if quote in "'\"":
+        return token.text[1:-1].replace(quote * 2, quote)
+    return token.word if token.kind == "string_const" else token.text
 
 
 def _same(path: str, other: str | Path) -> bool:

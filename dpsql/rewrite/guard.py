@@ -36,18 +36,19 @@ class Guard:
         self.protected = [r for r in tables if r in about_to_protect or library.ledger.protects(r)]
         self._followed: set[str] = set()
         self.files = FileGuard(library, connection, self.protected)
+        self.active = bool(self.protected) or self.files.guards_data  # a file outlasts DROP TABLE
 
     def also_protecting(self, tables: Sequence[Relation]) -> "Guard":
         return Guard(self.library, self.connection, self.functions, self.catalog, tables)
 
     def table(self, path: Sequence[str]) -> Relation | None:
         """The protected table that a name in a query means."""
-        return next((r for r in self._candidates(path) if r in self.protected), None)
+        return next((r for r in self.catalog.resolve(path) if r in self.protected), None)
 
     def direct_reads(self, query: Statement) -> list[Relation]:
         """The protected tables that a query names itself. Every other way to one raises."""
         self.files.check_statement(query)
-        reads = read_query(self.connection, query.sql) if self.protected else None
+        reads = read_query(self.connection, query.sql) if self.active else None
         if reads is None or reads.writes:
             return []
         self._check_indirect(reads, query, "")
@@ -74,7 +75,7 @@ class Guard:
         return refusal(self.library, table, f"{via} reads it, and no release can stand in there" if via else reason)
 
     def unsure(self, what: str) -> DPSQLError:
-        names = ", ".join(table.label for table in self.protected[:5])
+        names = ", ".join(table.label for table in self.protected[:5]) or "the open file"
         return DPSQLError(
             f"{what} could show the rows or statistics of a protected table ({names}), so it is refused.\n"
             "Name the tables and columns that you want plainly; the curator has exact access through con.raw."
@@ -85,7 +86,7 @@ class Guard:
         return ([] if via else self.catalog.resolve(path)) or self.catalog.named(path[-1])
 
     def _check_query(self, reads: Reads, statement: Statement, via: str) -> None:
-        if self.protected:
+        if self.active:
             for node in reads.tables:
                 self.check_name(path_of(node), via)
             self._check_indirect(reads, statement, via)
@@ -166,7 +167,7 @@ class Guard:
         )
         if on_path or words & {STORE_SCHEMA, SIDE_LEDGER}:
             raise DPSQLError(LEDGER_IS_CLOSED)
-        if not self.protected:
+        if not self.active:
             return
         keys = "SELECT table_name, referenced_table FROM system.main.duckdb_constraints() WHERE referenced_table <> ''"
         for pair in self.connection.execute(keys).fetchall():

@@ -1,7 +1,7 @@
 """A statement as DuckDB's own lexer sees it, so that pieces can be cut out and the rest left as typed."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,11 @@ import duckdb
 from dpsql.quoting import fold
 
 Parameters = Mapping[str, object]  # by name, or by position as "1", "2", …
+_BEFORE_A_TABLE = (
+    *("from", "join", "using", "table", "describe", "show", "summarize"),
+    *("pivot", "unpivot", "pivot_wider", "pivot_longer"),
+)
+_AFTER_TABLES = ("select", "where", "group", "order", "having", "qualify", "window", "values", "set", "returning")
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +90,32 @@ class Statement:
     def find(self, *keywords: str) -> int | None:
         """The first of some keywords outside all brackets."""
         return next((i for i, token in enumerate(self.tokens) if not token.depth and token.is_(*keywords)), None)
+
+    def name_end(self, first: int) -> int:
+        """The token just past a name with dots in it."""
+        end = first + 1
+        while end + 1 < len(self.tokens) and self.tokens[end].text == ".":
+            end += 2
+        return end
+
+    def table_places(self) -> Iterator[int]:
+        """The tokens at which a table's name could start."""
+        tokens, listing, calls = self.tokens, {0: False}, {0: False}  # by depth: in a FROM clause; in trim( … FROM … )
+        expected = False
+        for i, token in enumerate(tokens):
+            depth, was_expected = token.depth, expected
+            if expected and not token.is_("(", "lateral", "select", "from", "with", "values"):
+                yield i
+            if token.is_("(", "[", "{"):
+                expected = listing[depth + 1] = was_expected and token.is_("(")
+                calls[depth + 1] = i > 0 and tokens[i - 1].is_("extract", "trim", "substring", "overlay")
+            elif (token.is_(*_BEFORE_A_TABLE) or (token.is_("desc") and (not i or tokens[i - 1].is_("(")))) and not (
+                calls.get(depth) or (i and tokens[i - 1].is_("distinct"))
+            ):
+                expected = listing[depth] = True
+            else:
+                listing[depth] = listing.get(depth, False) and not token.is_(*_AFTER_TABLES)
+                expected = listing[depth] and token.is_(",", "lateral")
 
     def numbered(self) -> "Statement":
         """With $1, $2, … for each ?, so that a piece keeps its own parameters."""

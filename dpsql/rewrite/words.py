@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from sqlglot import exp
 
-from dpsql.catalog import STORE_SCHEMA
+from dpsql.catalog import FILE_MARK, STORE_SCHEMA
 from dpsql.errors import DPSQLError
 from dpsql.quoting import fold
 from dpsql.rewrite import allowed
@@ -35,8 +35,15 @@ def check_words(guard: "Guard", statement: Statement, via: str) -> None:
         raise DPSQLError(LEDGER_IS_CLOSED)
     if not statement.starts("set", "reset", "use", "pragma"):
         guard.check_write(words.keys())
+    if statement.starts("comment") and any(FILE_MARK in r.comment for word in words for r in guard.catalog.named(word)):
+        raise DPSQLError(
+            "The comment of a file's table ties it to the ledger, and cannot be changed. Leave it as it is."
+        )
+    defines = statement.starts("create", "alter", "drop", "comment")
     for token, after in zip(tokens, [*tokens[1:], None], strict=False):
-        if token.word in guard.library.stand_ins.databases and (statement.starts("use") or (after and after.is_("."))):
+        if token.word in guard.library.stand_ins.databases and (
+            statement.starts("use") or (defines and after and after.is_("."))
+        ):
             raise DPSQLError(
                 f"{token.word} is attached for publishing only, so nothing can be made, changed or used there. "
                 f"Name a table as {token.word}.table in dp_histogram, then count it."
@@ -46,7 +53,7 @@ def check_words(guard: "Guard", statement: Statement, via: str) -> None:
         for name, sql in guard.connection.execute(prepared).fetchall():
             if fold(name) in words:
                 guard.follow(sql, f"the prepared statement {name}")
-    if not guard.protected:
+    if not guard.active:
         return
     _check_kind(guard, statement)
     if statement.starts("pragma") and tokens[1].word in allowed.PRAGMAS:
@@ -88,7 +95,11 @@ def _harmless_words(statement: Statement) -> Iterable[str]:
         tree = parse(statement.sql)
     except Unanswerable:
         return
-    renames = isinstance(tree, exp.Alter) and all(isinstance(a, exp.AlterRename) for a in tree.args["actions"])
+    # sqlglot takes RENAME a TO b, of a column, for a rename of the table.
+    whole = any(token.is_("rename") and after.is_("to") for token, after in itertools.pairwise(statement.tokens))
+    renames = (
+        whole and isinstance(tree, exp.Alter) and all(isinstance(a, exp.AlterRename) for a in tree.args["actions"])
+    )
     if renames or isinstance(tree, exp.Drop):
         yield from (fold(table.name) for table in tree.find_all(exp.Table))
     elif statement.creates("table", "view") and (target := tree.this.find(exp.Table)):

@@ -16,6 +16,14 @@ def as_text(value: object) -> str:
     if isinstance(value, Decimal):
         text = format(value, "f")
         return text.rstrip("0").rstrip(".") if "." in text else text
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {as_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, bytes):
+        return "".join(chr(byte) if 32 <= byte < 127 else f"\\x{byte:02X}" for byte in value)
+    if value is None:
+        return "NULL"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -51,8 +59,10 @@ def _readable(values: Sequence[Any]) -> list[str]:
 
     def readable(value: object) -> str:
         if not isinstance(value, float):
-            return "NULL" if value is None else one_line(as_text(value))
-        return f"{value:.3g}" if small or abs(value) >= 1e15 else f"{value:z.{2 if digits is None else digits}f}"
+            return one_line(as_text(value))
+        if small or abs(value) >= 1e15 or (digits is None and 0 < abs(value) < 0.005):
+            return f"{value:.3g}" if abs(value) >= 1e-4 else f"{value:.1g}"
+        return f"{value:z.{2 if digits is None else digits}f}"
 
     return [readable(value) for value in values]
 
@@ -78,6 +88,9 @@ def _fit(columns: list[list[str]], numeric: list[bool], room: int | None) -> lis
         wider = [max(low, min(size, limit)) for low, size in zip(least, full, strict=True)]
         sizes = wider if spare(wider) >= 0 else sizes
     for i in kept:
-        columns[i][:] = [cut(text, sizes[i]) for text in columns[i]]
+        name, *cells = columns[i]
+        if width(name) > sizes[i]:  # names often differ at their ends
+            name = cut(name, sizes[i] - width(name[-3:])) + name[-3:]
+        columns[i][:] = [name, *(cut(text, sizes[i]) for text in cells)]
     fitted = [(columns[i], numeric[i]) for i in kept]
     return [*fitted[:gap], (["…"] * len(columns[0]), False), *fitted[gap:]] if gap else fitted

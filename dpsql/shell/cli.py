@@ -85,13 +85,14 @@ def _run(options: argparse.Namespace) -> bool:
         raise UsageError(
             f"{options.file} is no data file, so the options for reading one do not apply. Leave them out."
         )
-    scripts = [read_text(script) if isinstance(script, Path) else script for script in options.scripts or ()]
+    scripts = [(read_text(one), one) if isinstance(one, Path) else (one, None) for one in options.scripts or ()]
     if not (scripts or demo or sys.stdin.isatty()):
-        scripts = [decode(sys.stdin.buffer.read(), "Standard input")]
+        scripts = [(decode(sys.stdin.buffer.read(), "Standard input"), Path("standard input"))]
     with open_session(":memory:" if demo else options.file, options.readonly, reading) as opened, suppress(Quit):
         shell, file, loaded = Shell(opened, options.mode), opened.library.file, opened.loaded
         if file and loaded and not opened.library.ledger.of(file.table):  # what was found in the rows is not public
-            columns = ", ".join(f"{name} {type_}" for name, type_ in loaded.columns.items())
+            columns = ", ".join(f"{name} {type_}" for name, type_ in list(loaded.columns.items())[:30])
+            columns += ", … (.schema has the rest)" * (len(loaded.columns) > 30)
             remark(f"{options.file} ({loaded.form}) is the table {file.table.name}: {columns}")
             for note in loaded.notes:
                 report("Notice", note)
@@ -105,5 +106,5 @@ def _run(options: argparse.Namespace) -> bool:
             from dpsql.shell.prompt import prompt  # only a person pays for the import
 
             prompt(shell)
-        return all(run_script(shell, script) for script in scripts)
+        return all(run_script(shell, *script) for script in scripts)
     return True

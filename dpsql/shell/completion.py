@@ -17,7 +17,9 @@ from dpsql.shell.dots import COMMANDS
 from dpsql.shell.output import MODES
 from dpsql.shell.terminal import one_line
 
-_COMMON = "select from where group by order having limit between and or not count sum avg median join create table"
+_COMMON = (
+    "select from where group by order having limit between and or not count sum avg median round join create table"
+)
 _TOKEN = re.compile(r"""'(?:[^']|'')*'?|"(?:[^"]|"")*"?|--.*|=>|:=|[\w.]+|\S""")
 _OPEN_TEXT = re.compile(r"'(?:[^']|'')*")
 

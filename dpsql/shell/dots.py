@@ -3,6 +3,7 @@
 import fnmatch
 import os
 import shlex
+import textwrap
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from dpsql.shell.footers import standing
 from dpsql.shell.output import MODES
 from dpsql.shell.scripts import pieces
 from dpsql.shell.session import Shell
-from dpsql.shell.terminal import one_line, remark, report, width
+from dpsql.shell.terminal import columns_of, one_line, remark, report, width
 from dpsql.textfile import read_text
 
 _GAUGE = 20
@@ -36,12 +37,12 @@ class Command:
     counts: range = range(1)  # of arguments
 
 
-def run_script(shell: Shell, script: str) -> bool:
+def run_script(shell: Shell, script: str, source: object = None) -> bool:
     """Run statements and commands up to the first error, and say whether there was none."""
     try:
-        _run(shell, script)
+        _run(shell, script, source)
     except (DPSQLError, duckdb.Error) as error:
-        report("Error", error)
+        report("Error", "\n".join([str(error), *getattr(error, "__notes__", ())]))
         return False
     except BrokenPipeError:
         raise
@@ -53,11 +54,18 @@ def run_script(shell: Shell, script: str) -> bool:
     return True
 
 
-def _run(shell: Shell, script: str) -> None:
+def _run(shell: Shell, script: str, source: object) -> None:
+    start = end = 0
     try:
         with interruptible(shell.opened.runner.connection):
             for piece in pieces(script):
+                start = script.index(piece, end)
+                end = start + len(piece)
                 _command(shell, piece) if piece.startswith(".") else shell.run(piece)
+    except (DPSQLError, duckdb.Error) as error:
+        if source:
+            error.add_note(f"The statement starts on line {len(script[: start + 1].splitlines())} of {source}.")
+        raise
     except UnicodeEncodeError:
         raise DPSQLError("The text holds bytes that are not UTF-8. Set the terminal to UTF-8.") from None
 
@@ -78,9 +86,10 @@ def _command(shell: Shell, line: str) -> None:
     command.run(shell, *arguments)
 
 
-def _help(shell: Shell) -> None:
+def _help(shell: Shell, topic: str = "") -> None:
     for name, command in COMMANDS.items():
-        shell.say(f"{f'{name} {command.arguments}':<26} {command.does}")
+        if topic.lstrip(".") in name:
+            shell.say(f"{f'{name} {command.arguments}':<26} {command.does}")
     shell.say(
         "\nPublish once:  FROM dp_histogram('patients', 'age', eps=>0.5, lo=>0, hi=>119);"
         "\nThen ask:      SELECT COUNT(*) FROM patients WHERE age BETWEEN 30 AND 45;"
@@ -151,7 +160,7 @@ def _read(shell: Shell, typed: str) -> None:
         raise DPSQLError(f"{typed} reads itself. Take that .read out.")
     shell.reading.append(path.resolve())
     try:
-        _run(shell, read_text(path))
+        _run(shell, read_text(path), typed)
     finally:
         shell.reading.pop()
 
@@ -217,13 +226,15 @@ def _explain(shell: Shell, sql: str) -> None:
     if len(statements) != 1:
         raise DPSQLError("Give .explain one query.")
     plans = {row[0]: row[1] for row in shell.opened.con.execute(f"EXPLAIN {statements[0]}").fetchall()}
-    shell.say(plans.get("rewritten", "-- It reads no protected table, so it runs as it was typed."))
+    text = plans.get("rewritten", "-- It reads no protected table, so it runs as it was typed.")
+    wrap = textwrap.TextWrapper(columns_of(shell.out) or 120, subsequent_indent="    ", break_long_words=False).fill
+    shell.say("\n".join(map(wrap, text.split("\n"))))
 
 
 COMMANDS = {
     ".budget": Command("", "What each table has spent, and has left", _budget),
     ".explain": Command("QUERY", "The rewritten query, and the release that it uses", _explain, range(1, 2)),
-    ".help": Command("", "This list", _help),
+    ".help": Command("[COMMAND]", "This list", _help, range(2)),
     ".import": Command("FILE [TABLE] …", "Load a file; .import --help has the options", _import, range(1, 99)),
     ".methods": Command("", "The methods, and what each is good for", _methods),
     ".mode": Command(f"[{'|'.join(MODES)}]", "How results are shown", _mode, range(2)),

@@ -20,7 +20,7 @@ def answer_lines(library: Library, answered: Answered) -> Iterator[str]:
             for first, end in ((bins // 2, bins // 2 + 1), (0, bins)):
                 low, high = error_bar(release, whole_bins(0, first, end))
                 reaches.append(f"±{(high - low) / 2:,.0f}")
-            bar = f"{reaches[0]} for a bin, {reaches[1]} for all" + " of a key" * bool(record.by)
+            bar = f"{reaches[0]} rows in a bin, {reaches[1]} in all" + " of a key" * bool(record.by)
         capped = f" · at most {record.max_rows:,} rows each, so counts run low" if record.unit else ""
         only = "" if record.covers == "all error" else f" ({record.covers})"
         yield f"{record.name}: {record.terms} · 95%{only}: {bar}" + capped

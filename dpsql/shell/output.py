@@ -45,8 +45,7 @@ def print_lines(names: Sequence[str], rows: Rows, out: TextIO) -> None:
     for i, row in enumerate(rows):
         out.write("\n" * bool(i))
         for label, value in zip(labels, row, strict=True):
-            text = "NULL" if value is None else one_line(as_text(value))
-            out.write(f"{' ' * (widest - width(label))}{label} = {text}\n")
+            out.write(f"{' ' * (widest - width(label))}{label} = {one_line(as_text(value))}\n")
 
 
 def _json(value: Any) -> str:
@@ -56,7 +55,7 @@ def _json(value: Any) -> str:
         return "[" + ", ".join(map(_json, value)) + "]"
     if isinstance(value, Decimal):
         return as_text(value)
-    return json.dumps(str(value) if isinstance(value, float) and not math.isfinite(value) else value, default=str)
+    return json.dumps(str(value) if isinstance(value, float) and not math.isfinite(value) else value, default=as_text)
 
 
 MODES: dict[str, Callable[[Sequence[str], Rows, TextIO], None]] = {

@@ -1,16 +1,17 @@
 """`dpsql plot` and `.plot`."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 from dpsql.connection import open_session
-from dpsql.errors import DPSQLError
+from dpsql.errors import DPSQLError, DPSQLWarning
 from dpsql.releases.chart import bars, label, picture, title
 from dpsql.releases.library import Library
 from dpsql.releases.release import Release
 from dpsql.shell.arguments import Parser
 from dpsql.shell.session import Shell
-from dpsql.shell.terminal import columns_of, cut, harmless, one_line, width
+from dpsql.shell.terminal import columns_of, cut, harmless, one_line, report, width
 
 _LINES, _MOST_PARTS = 25, 12
 _EIGHTHS = " ▏▎▍▌▋▊▉"
@@ -33,7 +34,10 @@ def _plot(options: argparse.Namespace) -> bool:
         raise DPSQLError(f"{out} must end in .png or .svg, such as: dpsql plot DB RELEASE ages.png")
     with open_session(options.database, True, None) as opened:
         release, parts = _choose(opened.library, options.release, options.key)
-        data = picture(release, parts, out.suffix.lower()[1:])
+        with warnings.catch_warnings(record=True, action="always", category=DPSQLWarning) as notices:
+            data = picture(release, parts, out.suffix.lower()[1:])
+    for notice in notices:
+        report("Notice", notice.message)
     try:
         with out.open("wb" if options.overwrite else "xb") as file:
             file.write(data)

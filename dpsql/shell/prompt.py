@@ -1,6 +1,7 @@
 """The interactive prompt."""
 
 import os
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,7 @@ from dpsql.shell.scripts import is_complete
 from dpsql.shell.session import Shell
 from dpsql.shell.terminal import is_coloured, remark, report, without_passwords
 
+_LEAVE = re.compile(r"(?i)\s*(exit|quit|\\q)[\s;]*")
 _STYLE = {  # the terminal's own colours, which suit a light background as well as a dark one
     "pygments.keyword": "ansigreen",
     "pygments.name.builtin": "ansicyan",
@@ -58,7 +60,7 @@ def prompt(shell: Shell) -> None:
         try:
             completion.forget()
             typed = session.prompt()
-            run_script(shell, typed)
+            run_script(shell, ".quit" if _LEAVE.fullmatch(typed) else typed)
         except KeyboardInterrupt:
             if typed is not None:
                 print(file=sys.stderr)
@@ -90,7 +92,7 @@ def _keys() -> KeyBindings:
         buffer = event.current_buffer
         if buffer.complete_state and buffer.complete_state.current_completion:
             buffer.complete_state = None
-        elif buffer.text.lstrip().startswith(".") or is_complete(buffer.text):
+        elif buffer.text.lstrip().startswith(".") or _LEAVE.fullmatch(buffer.text) or is_complete(buffer.text):
             buffer.validate_and_handle()
         else:
             buffer.insert_text("\n")

@@ -15,6 +15,7 @@ def add_reading_options(parser: Parser) -> None:
     add("--decimal", type=_mark, metavar="{point,comma}", help="what marks decimals in 1,234 or 1.234")
     add("--encoding", metavar="NAME", help="default: a byte-order mark, then utf-8, then cp1252")
     add("--delimiter", type=_delimiter, metavar="SIGN", help="default: a comma, semicolon, tab or pipe")
+    add("--no-quotes", action="store_true", default=None, help='read " as a character like any other')
     add("--header", type=_line, metavar="LINE", help="the line that holds the column names; 0 for none")
     add("--null", action="append", metavar="WORD", help="read this as NULL, in place of NA and its like; repeatable")
     add("--sheet", metavar="NAME", help="of a workbook")
@@ -26,7 +27,7 @@ def reading_options(options: argparse.Namespace) -> Options:
         if not (pair := re.fullmatch(r"\s*(.*\S)\s*[=:]\s*(.*\S)\s*", item) or re.fullmatch(r"\s*(\S+) +(.+)", item)):
             raise DPSQLError(f"--types cannot read {item!r}. Give pairs, such as --types age=INTEGER,zip=VARCHAR.")
         types[pair[1].strip('"')] = pair[2]
-    names = ("encoding", "delimiter", "header", "sheet", "dates", "decimal", "null")
+    names = ("encoding", "delimiter", "no_quotes", "header", "sheet", "dates", "decimal", "null")
     return Options(**{name: getattr(options, name) for name in names}, types=types)
 
 

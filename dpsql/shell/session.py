@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+
 from dpsql.connection import Opened, Row
 from dpsql.errors import DPSQLWarning
 from dpsql.rewrite.tokens import Statement
@@ -16,7 +18,8 @@ from dpsql.shell.footers import answer_lines, spending, spending_lines
 from dpsql.shell.output import MODES, Rows
 from dpsql.shell.terminal import harmless, remark, report
 
-_SILENT = ("create", "drop", "alter", "insert", "update", "delete", "begin", "commit", "rollback", "set", "use")
+_WRITES = ("create", "drop", "alter", "insert", "update", "delete")
+_SILENT = (*_WRITES, "begin", "commit", "rollback", "set", "use")
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Shell:
     mode: str = "box"
     file: TextIO | None = None  # from .output
     timer: bool = False
+    warned: bool = False  # that changes to a data file's tables are not kept
     reading: list[Path] = field(default_factory=list)  # the scripts that .read is in
 
     @property
@@ -60,9 +64,18 @@ class Shell:
                 remark(line)
             for notice in notices:
                 report("Notice", notice.message)
+        if library.file and statement.starts(*_WRITES) and not self.warned:
+            self.warned = True
+            report("Notice", "Changes last only until you leave: the file is not written. dpsql load makes a database.")
         if self.timer:
             remark(f"Run time: {time.perf_counter() - start:.3f} s")
 
     def _rows(self) -> Iterator[Row]:
+        singles = [str(column[1]) == "FLOAT" for column in self.opened.con.description or ()]
         while batch := self.opened.con.fetchmany(4096):
-            yield from batch
+            yield from (tuple(map(_shortest, row, singles)) for row in batch) if any(singles) else batch
+
+
+def _shortest(value: object, is_single: bool) -> object:
+    """A FLOAT as it was written: 0.1, not 0.10000000149011612."""
+    return float(str(np.float32(value))) if is_single and isinstance(value, float) else value

@@ -16,6 +16,7 @@ WITHHELD = "Its message is withheld, as it may quote a row; the curator can find
 
 class Engine(Protocol):
     origin: str  # the same however the engine is reached, and free of any secret
+    session: object  # what holds its temporary views, if it has any
 
     def tables(self) -> list[str]:
         """Those that need no schema before their name."""

@@ -47,7 +47,9 @@ _IDENTITY = """
 SELECT system_identifier, current_database(), current_setting('server_version_num')::int / 10000
 FROM pg_catalog.pg_control_system()"""
 _RELATIONS = """
-SELECT c.oid, nspname, relname, relkind, (SELECT min(inhparent::regclass::text) FROM pg_inherits WHERE inhrelid = c.oid)
+SELECT c.oid, nspname, relname, relkind,
+    (SELECT min(inhparent::regclass::text) FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid),
+    (SELECT d.oid || '.' || c.oid FROM pg_catalog.pg_database d WHERE datname = current_database())
 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
 WHERE relkind IN ('r', 'p', 'm', 'v', 'f') AND nspname <> 'pg_catalog'
     AND coalesce(lower(relname) = lower(%(name)s), true)
@@ -66,7 +68,7 @@ FROM columns JOIN pg_catalog.pg_type t ON t.oid = type WHERE typtype <> 'd' ORDE
 
 @dataclass(frozen=True)
 class PostgresDialect(Dialect):
-    unbounded: frozenset[str]  # the NUMERIC columns that are read as doubles
+    unbounded: Sequence[str]  # the NUMERIC columns that are read as doubles
     name = "postgres"
 
     def value(self, column: str) -> exp.Expr:
@@ -108,11 +110,12 @@ def _is_wide(node: exp.Expr) -> bool:
 
 
 class Postgres:
+    session: object = None
+
     def __init__(self, name: str, url: str) -> None:
         self._name, self._url, self.origin = name, url, ""
         self._lock = threading.RLock()
         self._connection: psycopg.Connection[Any] | None = None
-        self._unbounded: dict[Remote, frozenset[str]] = {}
         self._rows("SELECT 1")
 
     def close(self) -> None:
@@ -129,7 +132,7 @@ class Postgres:
         found = self._rows(_RELATIONS, wanted) if len(path) <= 2 else []
         if not found:
             return None
-        (oid, schema, name, kind, parent), label = found[0], ".".join([self._name, *path])
+        (oid, schema, name, kind, parent, id_), label = found[0], ".".join([self._name, *path])
         if len(found) > 1:
             raise DPSQLError(f"{label} could mean tables that differ only in letter case. Rename one of them.")
         if kind in "vf":
@@ -139,18 +142,17 @@ class Postgres:
             )
         if parent:
             raise DPSQLError(f"The rows of {label} are also those of {parent}, and have one budget. Publish that.")
-        columns = self._rows(_COLUMNS, [oid])
-        remote = Remote(self.origin, (schema, name), tuple((row[0], _type(*row[1:])) for row in columns), str(oid))
-        numeric = {row[0] for row in columns if row[1] == "numeric"}
-        self._unbounded[remote] = frozenset(name for name, sql in remote.columns if name in numeric and sql == "DOUBLE")
-        return remote
+        rows = self._rows(_COLUMNS, [oid])
+        columns = tuple((row[0], _type(*row[1:])) for row in rows)
+        unbounded = (row[0] for row in rows if row[1] == "numeric" and (row[0], "DOUBLE") in columns)
+        return Remote(self.origin, (schema, name), columns, id_, quirks=tuple(unbounded))
 
     def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
         if isinstance(cells := counting.cells, FloatGrid) and cells.type.sql == "FLOAT":
             edges = np.abs(cells.edges()[:-1])
             if ((edges > 0) & (edges < 1e-44)).any():
                 raise DPSQLError("A bin would start too close to zero for a REAL in Postgres. Give other bounds.")
-        rows = self._rows(counting_query(PostgresDialect(self._unbounded[table]), table.path, counting))
+        rows = self._rows(counting_query(PostgresDialect(table.quirks), table.path, counting))
         return counting.spread([row[0] for row in rows], [row[1] for row in rows])
 
     def _rows(self, sql: str, parameters: Any = None) -> list[tuple[Any, ...]]:

@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,8 +48,14 @@ _FINEST = 30  # decimal places; with more, a product could lose digits
 _asking = ContextVar("asking", default=False)
 
 
+@dataclass(frozen=True)
 class SparkDialect(Dialect):
+    padded: Sequence[str]  # the CHAR(n) columns
     name = "spark"
+
+    def value(self, column: str) -> exp.Expr:
+        node = super().value(column)
+        return exp.Anonymous(this="rtrim", expressions=[node]) if column in self.padded else node
 
     def ticks(self, type_: ColumnType, value: str) -> str:
         if type_.kind == "date":
@@ -82,18 +89,18 @@ class Spark:
         self._name = name
         for logger in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):  # they print each error's text
             _log(logger).addFilter(_is_not_ours)
-        self._session = _start(name, target) if isinstance(target, str) else target
-        metastore = self._ask(lambda: self._session.conf.get("spark.hadoop.hive.metastore.uris", None))
+        self.session = _start(name, target) if isinstance(target, str) else target
+        metastore = self._ask(lambda: self.session.conf.get("spark.hadoop.hive.metastore.uris", None))
         self.origin = f"spark:{metastore or ''}"
 
     def close(self) -> None:
         """The session is the caller's, or is shared."""
 
     def tables(self) -> list[str]:
-        return sorted(row["tableName"] for row in self._ask(lambda: self._session.sql("SHOW TABLES").collect()))
+        return sorted(row["tableName"] for row in self._ask(lambda: self.session.sql("SHOW TABLES").collect()))
 
     def describe(self, path: Sequence[str]) -> Remote | None:
-        catalog, name = self._session.catalog, ".".join("`" + part.replace("`", "``") + "`" for part in path)
+        catalog, name = self.session.catalog, ".".join("`" + part.replace("`", "``") + "`" for part in path)
         if "${" in name or not self._ask(lambda: catalog.tableExists(name)):
             return None
         table = self._ask(lambda: catalog.getTable(name))
@@ -102,18 +109,19 @@ class Spark:
                 f"{'.'.join([self._name, *path])} is a stored view, which can turn one person's row into many. "
                 "Use the table under it, or make a temporary view whose rows are what you want protected."
             )
-        fields = self._ask(lambda: self._session.table(name).schema.fields)
+        fields = self._ask(lambda: self.session.table(name).schema.fields)
         columns = tuple((field.name, _type(field.dataType)) for field in fields if "${" not in field.name)
         whole = [str(table.catalog)] * (not table.isTemporary) + [*(table.namespace or ()), table.name]
-        return Remote(self.origin, tuple(whole), columns, folds=True)
+        padded = (f.name for f in fields if f.metadata.get("__CHAR_VARCHAR_TYPE_STRING", "").startswith("char("))
+        return Remote(self.origin, tuple(whole), columns, folds=True, quirks=tuple(padded))
 
     def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
         """The job runs in a thread of its own: one that waits for Java cannot also tell it to stop."""
-        query, tag = counting_query(SparkDialect(), table.path, counting), f"dpsql-{uuid.uuid4().hex}"
+        query, tag = counting_query(SparkDialect(table.quirks), table.path, counting), f"dpsql-{uuid.uuid4().hex}"
 
         def collect() -> Any:
-            self._session.addTag(tag)
-            return self._session.sql(query).collect()
+            self.session.addTag(tag)
+            return self.session.sql(query).collect()
 
         pool = ThreadPoolExecutor(1)
         job = pool.submit(self._ask, collect)
@@ -122,7 +130,7 @@ class Spark:
             rows = job.result()
         except KeyboardInterrupt:
             while not job.done():  # it may not have begun yet
-                self._ask(lambda: self._session.interruptTag(tag))
+                self._ask(lambda: self.session.interruptTag(tag))
                 wait([job], 0.2)
             raise
         return counting.spread([row[0] for row in rows], [row[1] for row in rows])

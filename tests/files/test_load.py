@@ -90,6 +90,7 @@ def test_workbooks_parquet_and_patterns(read, tmp_path):
         ("7", "1.5", "DOUBLE", 1.5),
         ("7", "0x10", "VARCHAR", "0x10"),
         ("7", "007", "VARCHAR", "007"),
+        ("250.01", "038.9", "VARCHAR", "038.9"),
         ("7", "9" * 20, "VARCHAR", "9" * 20),
         ("7", "£1 200", "BIGINT", 1200),
         ("", "5", "BIGINT", 5),
@@ -117,6 +118,14 @@ def test_the_last_of_many_rows_counts_too(read, first, last, type_, value):
         ('a,b\n"1,234",x\n', "--decimal", {"decimal": "comma"}, 1.234),
         ("a;b\n1.234;x\n", "--decimal", {"decimal": "comma"}, 1234),
         ("Zoë,34\nÅke,71\n", "--header 0", {"header": 0}, "Zoë"),
+        ("a\tb\n1.200\tx\n980\ty\n", "--decimal", {"decimal": "comma"}, 1200),
+        ("a;b\n1.200;250.1\n", "--decimal", {"decimal": "comma"}, 1200),
+        ("name,\nAnn,flu\nBob,cold\n", "--header 1 or --header 2", {"header": 1}, "Ann"),
+        ("Ages by ward\nage\n5\n6\n", "--header 1 or --header 2", {"header": 2}, 5),
+        ("Ann,1984,flu\nBob,1990,cold\n", "--header 0", {"header": 0}, "Ann"),
+        ("P1,25 Mar 2024\nP2,26 Mar 2024\n", "--header 0", {"header": 0}, "P1"),
+        ("day,Day\n1,2\n", "--header 1", {"header": 1}, 1),
+        ('a\tb\n"x" y\t2\n', "--no-quotes", {"no_quotes": True}, '"x" y'),
         ("1\n2\n", "--header 0", {"header": 0}, 1),
         ("a\nЃ\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, "Ѓ"),
     ],
@@ -134,7 +143,11 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, text, flag, opti
         ("a;b\n1.234;2,5\n", (1234, 2.5)),
         ("a,b\n1.234,1.2.10\n", (1.234, "1.2.10")),
         ("cost\n1,5\n2,5\n", (1.5,)),
-        ("Ages by ward\nage\n5\n6\n", (5,)),
+        ("Ages by ward\n\nage\n5\n6\n", (5,)),
+        ("Exported:,by Jo\n\nname,age\nAnn,34\nBob,56\n", ("Ann", 34)),
+        ('"age"\t"sex"\n"a"\t34\t"F"\n"b"\t35\t"M"\n', ("a", 34, "F")),
+        ("a,b\n----,---\nx,1\na,b\ny,2\n\n(2 rows affected)\n", ("x", 1)),
+        ('a,b,c\n"$1,200",+4917012345,25MAR2024\n', (1200, "+4917012345", date(2024, 3, 25))),
         (",a\n0,x\n", (0, "x")),
         ("place,2019,2020\nx,1,2\n", ("x", 1, 2)),
         ("a,b\n3/25/2024 1:05 PM,TRUE\n", (datetime(2024, 3, 25, 13, 5), True)),
@@ -155,7 +168,8 @@ def test_a_file_that_settles_itself(read, text, row):
         ("a,b\n1,0.125\n", {"types": {"b": "DECIMAL(9,2)"}}, "Line 2 .* no DECIMAL"),
         ("a,b\n1,2024-01-01 10:00\n", {"types": {"b": "DATE"}}, "Line 2 .* no DATE"),
         ("a,b\n1,2\n", {"types": {"b": "INT); DROP TABLE x"}}, "not a type"),
-        ("age,AGE\n1,2\n", {}, "two columns"),
+        ("a,secret,secret\nb,c,d\n", {}, "one name twice"),
+        ("[{}]", {}, "no columns"),
         ("a\né é\n".encode() + b"secret\xff\n", {}, "Line 3 .* not utf-8"),
         ('{"a": 1}\n{"a": secret}\n', {}, "Line 2 .* column 7"),
         ('{"a": 1}\n{"A": 1}\n', {}, "Line 2 .* letter case"),
@@ -171,13 +185,21 @@ def test_a_broken_file_names_the_place_and_not_the_cell(read, text, options, mes
     assert "secret" not in str(caught.value)
 
 
+def test_what_a_file_has_typed_is_not_read_again(read, tmp_path):
+    assert read('{"a": 1.234}', decimal="comma")[1] == [(1.234,)]
+    (tmp_path / "a=2").mkdir()
+    duckdb.execute("COPY (SELECT 1.234::DOUBLE AS a) TO 'a=2/p.parquet'")
+    assert read(None, "*/*.parquet", decimal="comma", types={"a": "DECIMAL(9,3)"})[1] == [(Decimal("1.234"),)]
+
+
 def test_nothing_is_left_out_or_retyped_without_a_note(read):
-    notes = "\n".join(read("Export\n\na,b,c\n1,x,5 Mar 24\n,,\nNA,y,\n2,z,\n3,w,\nfive,Total,\n")[0].notes)
+    notes = "\n".join(read('Export\n\na,b,c\n1,x,5 Mar 24\n,,\nNA,y,\n2,"z\nz",\n3,w,\nfive,Total,\n')[0].notes)
     for wanted in (
         "names are on line 3",
         "Empty rows",
         "'NA' is read as NULL",
-        r"a is text\. Line 9",
+        r"a is text\. Line 10",
+        "span lines",
         "total",
         "two digits",
     ):

@@ -21,6 +21,8 @@ WITH RECURSIVE patients AS (FROM patients UNION ALL FROM patients) FROM patients
 WITH gone AS (DELETE FROM patients RETURNING *) FROM gone
 FROM everyone
 FROM second_hand
+ALTER TABLE patients RENAME note TO remark
+SELECT count(*) FROM nowhere.patients
 COPY FROM DATABASE db TO temp
 SELECT peek()
 SELECT (1).abs_of()

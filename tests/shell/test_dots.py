@@ -20,6 +20,7 @@ from tests.helpers import RANGE
         (".mode line\nSELECT 1 AS a, NULL AS bb;", " a = 1\nbb = NULL\n"),
         ("SELECT\n.5 AS a, '\n.mode' AS b;\n.quit\nSELEC", "0.5 │ \\n.mode"),
         ("SELECT i / 1000 AS edge, i / 3 AS third FROM range(1, 100) r(i)", "│ 0.002 │  0.67 │"),
+        (".mode csv\nSELECT 0.1::FLOAT, ['a', NULL], 'A'::BLOB", '0.1,"[a, NULL]",A'),
         ("FROM range(100)", "100 rows; 60 are not shown"),
         (".timer on\nSELECT 1", "Run time"),
     ],
@@ -53,5 +54,5 @@ def test_mistake(run, clinic, command, wanted):
 def test_a_script_writes_a_file_and_cannot_read_itself(run, clinic, tmp_path):
     (tmp_path / "a b.sql").write_text('.mode json\n.output out.json\n.budget\n.output\nSELECT 1 AS a;\n.read "a b.sql"')
     status, out, err = run(clinic, "-c", ".read 'a b.sql'")
-    assert (status, out) == (1, '[{"a": 1}]\n') and "reads itself" in err
+    assert (status, out) == (1, '[{"a": 1}]\n') and "reads itself" in err and "line 6 of a b.sql" in err
     assert json.loads((tmp_path / "out.json").read_text())[0]["spent"] == 1

@@ -4,6 +4,7 @@ import json
 import os
 
 import duckdb
+import openpyxl
 import pytest
 
 import dpsql
@@ -69,7 +70,7 @@ def test_a_file_keeps_its_budget_and_no_rows_beside_it(run, people):
     ledger = people.with_name("people.csv.dpsql")
     assert ledger.stat().st_size < 300_000
     with duckdb.connect(ledger) as con:
-        assert con.execute("SELECT DISTINCT schema_name FROM duckdb_tables()").fetchall() == [("_dpsql",)]
+        assert con.execute("SHOW TABLES").fetchall() == [("dp_file",)]
     for path in (people, ledger):
         path.rename(path.name.replace("people", "folk"))
     os.symlink("folk.csv", "link.csv")
@@ -113,6 +114,14 @@ def test_a_file_keeps_its_options_and_its_published_types(run, people):
         "ATTACH 'people.csv' AS again",
         "DROP TABLE people; FROM read_csv('people.csv')",
         "SET file_search_path = '..'; FROM read_csv('{name}/people.csv')",
+        "CREATE TABLE t (a INT, b INT); COPY t FROM $$people.csv$$",
+        "CREATE TABLE t (a INT, b INT); COPY t FROM ('people' || '.csv')",
+        "PIVOT_WIDER 'people.csv' ON age USING first(secret)",
+        "FROM read_csv('')",
+        "DESCRIBE FROM query('FROM read_csv(''people.csv'', skip=3, header=true)')",
+        "DROP TABLE people; FROM early",
+        'DROP TABLE people; FROM range(1), "people".csv',
+        "COMMENT ON TABLE people IS 'mine'",
         "DETACH _dpsql_ledger",
     ],
 )
@@ -132,6 +141,38 @@ def test_the_path_answers_like_the_table_and_other_files_stay_open(run, people):
         publish(con, f"{EXACT}, lo=>0, hi=>99", "people")
         assert one(con, "SELECT count(*) FROM './people.csv' WHERE age < 10") == 40
         assert one(con, "FROM 'bands.csv'") == one(con, "FROM read_csv(?)", ["bands.csv"]) == 3
+        assert one(con, "FROM read_csv(?)", [["bands.csv"]]) == 3
+        assert con.execute("SELECT count(*), 'people.csv', trim('p' FROM 'people.csv') FROM people").fetchall() == [
+            (200, "people.csv", "eople.csv")
+        ]
+        with pytest.raises(dpsql.DPSQLError, match="protected"):
+            con.execute("COPY (SELECT 1) TO ?", ["people.csv"])
+        with pytest.raises(dpsql.DPSQLError, match="already open"):
+            dpsql.connect(people)
     for command in (".import people.csv copy", ".read people.csv", ".output people.csv"):
         assert run(people, "-c", command)[0] == 1
     assert people.read_text() == PEOPLE
+
+
+def test_no_row_of_a_protected_file_becomes_its_names(run, people):
+    run(people, "-c", PUBLISH)
+    status, out, err = run(people, "--header", "2", "-c", ".schema")
+    assert status == 1 and "777" not in out + err and run(people, "-c", ".schema")[0] == 0
+
+
+def test_ids_are_text_so_that_no_row_regroups_the_others(run, people):
+    people.write_text("id,age\n1.1,5\n1.10,5\n")
+    protect = "FROM dp_protect('people', unit=>'id', max_rows=>1)"
+    assert "--types id=VARCHAR" in run(people, "-c", protect)[2]
+    people.write_text("id,age\n1,5\n")
+    run(people, "-c", protect)
+    assert "id VARCHAR" in run(people, "-c", ".schema")[1]
+
+
+def test_a_workbook_s_ledger_is_for_one_sheet(run):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("B")):
+        sheet["A1"], sheet["A2"] = "age", 1
+    book.save("people.xlsx")
+    assert run("people.xlsx", "--sheet", "b", "-c", PUBLISH)[0] == run("people.xlsx", "-c", PUBLISH)[0] == 0
+    assert "for the sheet B" in run("people.xlsx", "--sheet", "Sheet", "-c", PUBLISH)[2]

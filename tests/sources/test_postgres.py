@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import dpsql
+from dpsql.releases.export import export
 from tests.helpers import EXACT, cli, one, publish, spent
 
 pytestmark = pytest.mark.xdist_group("engines")
@@ -172,3 +173,35 @@ def test_a_missing_driver_gets_the_install_command(con, url, monkeypatch):
     monkeypatch.delitem(sys.modules, "dpsql.sources.postgres")
     with pytest.raises(dpsql.DPSQLError, match=r"pip install '.\[postgres\]'"):
         con.attach("x", url)
+
+
+def test_tables_of_one_name_are_kept_apart(con, postgres, url, tmp_path):
+    postgres.execute("""DROP SCHEMA IF EXISTS other CASCADE; CREATE SCHEMA other;
+        CREATE TABLE other.visits AS SELECT 15 AS age, 1 AS "Note", 2 AS note""")
+    con.attach("w", url)
+    publish(con, AGES, "w.visits")
+    con.execute("BEGIN")
+    publish(con, AGES, "w.other.visits")
+    assert "COMMIT" in failure(con.execute, COUNT("w.other.visits"))
+    con.execute("COMMIT; CREATE TABLE days AS SELECT DATE '2024-01-01' AS d; UPDATE days w SET d = w.d + 1")
+    assert one(con, "SELECT extract(day FROM w.d) FROM days w") == 2
+    export(con._library, tmp_path / "out.duckdb", [], False)
+    with dpsql.connect(tmp_path / "out.duckdb", read_only=True) as out:
+        for side in (con, out):
+            assert [one(side, COUNT(name) + " GROUP BY age > 0") for name in ("w.visits", "w.other.visits")] == [100, 1]
+    con.attach("w", f"{url}&options=-csearch_path%3Dother")
+    assert one(con, COUNT("w.visits")) == 1
+
+
+def test_a_budget_follows_a_renamed_database(con, postgres, url):
+    import psycopg
+
+    postgres.execute("CREATE DATABASE before")
+    with psycopg.connect(url.replace("/postgres?", "/before?")) as owner:
+        owner.execute("CREATE TABLE t (age INT)")
+    con.attach("w", url.replace("/postgres?", "/before?"))
+    con.execute("FROM dp_protect('w.t', budget=>1)")
+    con.attach("w", url)
+    postgres.execute("ALTER DATABASE before RENAME TO after")
+    con.attach("w", url.replace("/postgres?", "/after?"))
+    assert "budget" in failure(publish, con, AGES, "w.t")

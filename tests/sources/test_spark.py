@@ -46,6 +46,12 @@ def test_a_collation_does_not_merge_keys(con, spark):
     assert [row[3] for row in publish(con, f"{EXACT}, keys=>['a', 'A']", "lake.t", "x")] == [1, 2]
 
 
+def test_padding_is_no_part_of_a_key(con, spark):
+    spark.sql("CREATE TABLE padded (x CHAR(4)) USING parquet")
+    spark.sql("INSERT INTO padded VALUES ('M')")
+    assert publish(con, f"{EXACT}, keys=>['M']", "lake.padded", "x")[0][3] == 1
+
+
 def test_refusals(con, spark):
     spark.sql("CREATE OR REPLACE VIEW kept AS SELECT 1 AS age")
     for table, wanted in [
@@ -55,7 +61,11 @@ def test_refusals(con, spark):
     ]:
         with pytest.raises(dpsql.DPSQLError, match=wanted):
             publish(con, AGES, table)
-    for name, target, wanted in [("x", spark.range(1), "createOrReplaceTempView"), ("main", spark, "already")]:
+    for name, target, wanted in [
+        ("x", spark.range(1), "createOrReplaceTempView"),
+        ("main", spark, "already"),
+        ("x", spark.newSession(), "another Spark session"),
+    ]:
         with pytest.raises(dpsql.DPSQLError, match=wanted):
             con.attach(name, target)
 
