@@ -16,6 +16,10 @@ _INTEGER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
 class Ambiguous(DPSQLError):
     """The cells that were surveyed can be read in two ways."""
 
+    def __init__(self, message: str, index: int) -> None:
+        super().__init__(message)
+        self.index = index  # of the column
+
 
 @dataclass(frozen=True)
 class Column:
@@ -55,9 +59,10 @@ class Column:
         return f"CAST(coalesce({quick or 'NULL'}, {slow}) AS {self.type})"
 
     def misfit_sql(self) -> str:
-        """Whether a cell holds something that is no value of the type."""
+        """Whether `sql` would call a cell a misfit."""
         text = forms.trimmed(f"CAST(c{self.index} AS VARCHAR)")
-        return f"NOT {among(text, ['', *self.nulls])} AND {self._read(text)} IS NULL"
+        nulls = [word for word in self.nulls if self.form != "text" or word in self.survey.words]
+        return f"CASE WHEN {self.sql('NULL')} IS NULL THEN NOT {among(text, ['', *nulls])} END"
 
     def _read(self, text: str) -> str:
         """NULL rather than a rounded value."""
@@ -103,14 +108,15 @@ def choose_columns(
             fitting = survey.fitting if survey.values and len(survey.currencies) < 2 else []
             if type_ and not fitting:
                 fitting = [max(forms_for(type_), key=lambda form: survey.fits.get(form, 0))]
-            form = _settle(name or f"column{i + 1}", fitting, survey, settled, contents, options) if fitting else "text"
+            form = _settle(i, fitting, survey, settled, contents, options) if fitting else "text"
         columns.append(Column(i, name, type_ or _type(form, survey), form, survey, i in declared, options))
     return columns
 
 
 def _settle(
-    name: str, fitting: Sequence[str], survey: Survey, settled: set[str], contents: Contents, options: Options
+    index: int, fitting: Sequence[str], survey: Survey, settled: set[str], contents: Contents, options: Options
 ) -> str:
+    name = contents.names[index] or f"column{index + 1}"
     if len(fitting) == 1 or fitting[0] == "iso" or (fitting[0] == "point" and not (survey.commas or survey.points)):
         return fitting[0]
     for preferred in ({options.dates, options.decimal}, settled):
@@ -118,13 +124,16 @@ def _settle(
             return chosen[0]
     if fitting[0] != "point":
         flags = " or ".join(f"--dates {order}" for order in fitting)
-        raise Ambiguous(f"Every date in the column {name} can be read in more than one order. Say which: {flags}.")
+        raise Ambiguous(
+            f"Every date in the column {name} can be read in more than one order. Say which: {flags}.", index
+        )
     by_a_program = contents.delimiters == {","} or (survey.points == survey.values and not survey.currencies)
     if ";" not in contents.delimiters and (survey.currencies in (["$"], ["£"]) or (by_a_program and not survey.commas)):
         return "point"
     raise Ambiguous(
         f"In the column {name}, the {'comma' if survey.commas else 'point'} could mark decimals or thousands. "
-        "Say which marks decimals: --decimal point or --decimal comma."
+        "Say which marks decimals: --decimal point or --decimal comma.",
+        index,
     )
 
 

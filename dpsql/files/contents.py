@@ -63,6 +63,9 @@ def sheet_contents(sheets: Sequence[Sheet], scratch: Path) -> Contents:
         return f"A line of {sheets[0].path}"
 
     titled = (s for s in sheets if s.header.titled)
+    notes = [f"The names are on line {s.header.line} of {s.path}; the text above them is left out." for s in titled]
+    if any(sheet.form.startswith("cp1252") for sheet in sheets):
+        notes.append("The text is read as cp1252. If letters look wrong, name their code page with --encoding.")
     return Contents(
         " UNION ALL ".join(_read_csv(paths, *how) for how, paths in groups.items()),
         sheets[0].header.names,
@@ -74,7 +77,7 @@ def sheet_contents(sheets: Sequence[Sheet], scratch: Path) -> Contents:
             i for s, order in zip(sheets, orders, strict=True) for i, at in enumerate(order) if at in s.numbers
         ),
         delimiters=frozenset(sheet.delimiter for sheet in sheets if len(names) > 1),
-        notes=[f"The names are on line {s.header.line} of {s.path}; the text above them is left out." for s in titled],
+        notes=notes,
     )
 
 

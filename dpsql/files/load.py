@@ -1,7 +1,7 @@
 """Files into a table, whole or not at all.
 
-Types are guessed from the first rows, and every cell is checked as it is loaded. Only if one does not fit is the
-whole file surveyed; only if DuckDB cannot split it is it read line by line. DuckDB's messages quote cells, so none
+Types are guessed from the first rows, and every cell is checked as it is loaded. Only if one does not fit is all
+of its column surveyed; only if DuckDB cannot split it is it read line by line. DuckDB's messages quote cells, so none
 is passed on.
 """
 
@@ -99,15 +99,25 @@ class _Loader:
             for i in range(len(self.names))
             if i not in contents.typed or self.declared.get(i, contents.typed[i]) != contents.typed[i]
         }
-        rows, surveys, left_out = self._survey(f"{contents.sql} LIMIT {_SAMPLE}", tried)
-        if rows == _SAMPLE:
-            with suppress(Ambiguous):
+        sample = f"{contents.sql} LIMIT {_SAMPLE}"
+        surveys, (rows, left_out) = self._survey(sample, tried), self._count(sample)
+        whole = rows < _SAMPLE
+        sampled = set() if whole else set(surveys)  # the columns of which only the first rows are known
+        while True:
+            try:
                 if loaded := self._attempt(surveys, left_out):
                     return loaded
-            tried = {i: [f for f in tried[i] if 2 * s.fits.get(f, 0) >= s.values] for i, s in surveys.items()}
-            _, surveys, left_out = self._survey(contents.sql, tried)
-        if loaded := self._attempt(surveys, left_out):
-            return loaded
+                doubted = self._misfitting(surveys) & sampled if sampled else set()
+            except Ambiguous as doubt:
+                if not (doubted := {doubt.index} & sampled):
+                    raise
+            if whole and not doubted:
+                break
+            if not whole:
+                whole, left_out = True, self._count(contents.sql)[1]
+            likely = {i: [f for f in tried[i] if 2 * surveys[i].fits.get(f, 0) >= surveys[i].values] for i in doubted}
+            surveys |= self._survey(contents.sql, likely)
+            sampled -= doubted
         for column in choose_columns(contents, surveys, self.declared, self.options):
             if column.form not in ("kept", "text") and (where := self._first_misfit(column)):
                 raise DPSQLError(
@@ -123,12 +133,20 @@ class _Loader:
             possible = (*forms.MOMENTS, "zoned", "time")
         return [form for form in possible if form != "comma" or i not in self.contents.numbers]
 
-    def _survey(self, source: str, tried: Mapping[int, Sequence[str]]) -> tuple[int, dict[int, Survey], list[str]]:
-        """How many rows there are, what their columns hold, and a note for each kind of line that is no row."""
-        tests = "".join(f", bool_or({test})" for test in self.no_rows.values())
+    def _survey(self, source: str, tried: Mapping[int, Sequence[str]]) -> dict[int, Survey]:
+        return take_survey(self.query, self._rows(source), tried, list(self.declared), self.options)
+
+    def _count(self, source: str) -> tuple[int, list[str]]:
+        """How many rows there are, and a note for each kind of line that is no row."""
+        tests = "".join(f", bool_or(CASE WHEN {test} THEN true END)" for test in self.no_rows.values())
         rows, *found = self.query(f"SELECT count(*){tests} FROM ({source})")[0]
-        notes = [note for note, there in zip(self.no_rows, found, strict=True) if there]
-        return rows, take_survey(self.query, self._rows(source), tried, list(self.declared), self.options), notes
+        return rows, [note for note, there in zip(self.no_rows, found, strict=True) if there]
+
+    def _misfitting(self, surveys: Mapping[int, Survey]) -> set[int]:
+        columns = [c for c in choose_columns(self.contents, surveys, self.declared, self.options) if c.form != "kept"]
+        tests = ", ".join(f"bool_or({column.misfit_sql()})" for column in columns)
+        found = self.query(f"SELECT {tests} FROM ({self._rows(self.contents.sql)})")[0]
+        return {column.index for column, fails in zip(columns, found, strict=True) if fails}
 
     def _rows(self, source: str) -> str:
         return f"FROM ({source}) WHERE ({' OR '.join([*self.no_rows.values(), 'false'])}) IS NOT TRUE"
