@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -41,9 +42,9 @@ def run(*command):
     return subprocess.run([*map(str, command)], check=True, capture_output=True, text=True).stdout
 
 
-def publishing(con, table):
-    call = "SELECT count(*) FROM dp_histogram(?, 'x', eps=>0.5, lo=>0, hi=>4095, name=>?)"
-    return lambda: con.execute(call, [table, next(NAMES)]).fetchall()
+def publishing(con, table, method="auto"):
+    call = "SELECT count(*) FROM dp_histogram(?, 'x', eps=>0.5, lo=>0, hi=>4095, name=>?, method=>?)"
+    return lambda: con.execute(call, [table, next(NAMES), method]).fetchall()
 
 
 def startup(folder):
@@ -100,21 +101,23 @@ def postgres(folder):
                 f"CREATE TABLE t{rows} AS SELECT hashint4(i) & 4095 x FROM generate_series(1, {rows}000000) i"
             )
             owner.execute(f"VACUUM ANALYZE t{rows}")
-            yield _engine("Postgres", folder, url, rows, lambda sql: owner.execute(sql).fetchall())
+            yield from _engine("Postgres", folder, url, rows, lambda sql: owner.execute(sql).fetchall())
 
 
 def spark(folder):
     with spark_session() as session:
         for rows in (2, 20):
             session.sql(f"SELECT hash(id) & 4095 AS x FROM range({rows}000000)").write.saveAsTable(f"t{rows}")
-            yield _engine("Spark", folder, session, rows, lambda sql: session.sql(sql).collect())
+            yield from _engine("Spark", folder, session, rows, lambda sql: session.sql(sql).collect())
 
 
 def _engine(name, folder, target, rows, query):
     with dpsql.connect(folder / f"{name}{rows}.duckdb") as con:
         con.attach("far", target)
-        figure = ratio(publishing(con, f"far.t{rows}"), lambda: query(f"SELECT x, count(*) FROM t{rows} GROUP BY x"), 9)
-        return f"Publishing {rows}M rows of {name} / its own GROUP BY", figure
+        plain = partial(query, f"SELECT x, count(*) FROM t{rows} GROUP BY x")
+        for method in ("auto", "s2_h"):
+            figure = ratio(publishing(con, f"far.t{rows}", method), plain, 9)
+            yield f"Publishing {rows}M rows of {name} with `{method}` / its own GROUP BY", figure
 
 
 if __name__ == "__main__":

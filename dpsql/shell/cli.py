@@ -5,6 +5,7 @@ import importlib
 import io
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -88,7 +89,12 @@ def _run(options: argparse.Namespace) -> bool:
     scripts = [(read_text(one), one) if isinstance(one, Path) else (one, None) for one in options.scripts or ()]
     if not (scripts or demo or sys.stdin.isatty()):
         scripts = [(decode(sys.stdin.buffer.read(), "Standard input"), Path("standard input"))]
+    # DuckDB opens the file without Python's lock, so what the first answer needs is imported meanwhile.
+    wanted = ["sqlglot.dialects.duckdb", *["tabulate"] * (options.mode == "box")]
+    importing = threading.Thread(target=lambda: list(map(importlib.import_module, wanted)))
+    importing.start()
     with open_session(":memory:" if demo else options.file, options.readonly, reading) as opened, suppress(Quit):
+        importing.join()
         shell, file, loaded = Shell(opened, options.mode), opened.library.file, opened.loaded
         if file and loaded and not opened.library.ledger.of(file.table):  # what was found in the rows is not public
             columns = ", ".join(f"{name} {type_}" for name, type_ in list(loaded.columns.items())[:30])

@@ -133,4 +133,4 @@ def _cell(dialect: Dialect, column: str, cells: Cells) -> exp.Expr:
         new = exp.Var(this=own[node.name]) if isinstance(node, exp.Column) else dialect.adapt(node)
         if new is not node:
             node.replace(new)
-    return tree
+    return new  # the root came last

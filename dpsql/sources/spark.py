@@ -166,7 +166,7 @@ def _start(name: str, master: str) -> SparkSession:
     """Its log is off: it would share the analyst's terminal, and may quote a row."""
     try:
         builder = SparkSession.builder.master(master).appName("dpsql").config("spark.log.level", "OFF")
-        return builder.config("spark.ui.showConsoleProgress", "false").getOrCreate()
+        return builder.config(map={"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false"}).getOrCreate()
     except Exception:
         pass
     raise DPSQLError(f"Spark could not be started for {name}. Check the master's address, and that Java is installed.")
