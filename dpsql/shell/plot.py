@@ -63,7 +63,7 @@ def dot_plot(shell: Shell, name: str | None = None, key: str | None = None) -> N
         for text, bar in zip(labels, chart, strict=True):
             full, rest = divmod(round(8 * length * max(bar.count, 0) / top), 8)
             drawn, (count, reach) = ("█" * full + _EIGHTHS[rest]).rstrip(), figures[bar]
-            shell.say(f"{' ' * (left - width(text))}{text} │{drawn:<{length}} {count:>{counts}} {reach:<{reaches}}")
+            shell.say(f"{' ' * (left - width(text))}{text} │{drawn:<{length}} {count:>{counts}} {reach}")
 
 
 def _choose(library: Library, name: str | None, key: str | None) -> tuple[Release, list[int]]:
