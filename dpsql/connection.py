@@ -11,7 +11,7 @@ from sqlglot import exp
 
 from dpsql.axes.values import Position
 from dpsql.catalog import split_name
-from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.errors import DPSQLError, did_you_mean, notify
 from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
 from dpsql.functions.attachments import Attachments
@@ -38,7 +38,10 @@ def connect(path: str | os.PathLike[str] = ":memory:", read_only: bool = False) 
 
     A data file, such as patients.csv, opens as a table, with its ledger in a small file beside it.
     """
-    return open_session(os.fspath(path), read_only, Options()).con
+    opened = open_session(os.fspath(path), read_only, Options())
+    for note in opened.loaded.notes if opened.loaded else ():
+        notify(note)
+    return opened.con
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Opened:
     con: "Connection"
     library: Library
     runner: Runner
-    loaded: "Loaded | None"
+    loaded: "Loaded | None"  # how a data file was read, unless it is protected
 
     def __enter__(self) -> Self:
         return self
@@ -71,10 +74,9 @@ def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
             library = direct.attach_ledger(raw, path, read_only) if is_data else Library(raw)
         if library.file and options:
             loaded = direct.load_file(library, library.file, options)
-        elif (
-            not is_data and library.store.path is None and os.path.isfile(path)
-        ):  # DuckDB shows a CSV file as a view, in memory
-            raise _foreign(path)
+            loaded = None if library.ledger.of(library.file.table) else loaded  # it follows from the rows
+        elif not is_data and library.store.path is None and os.path.isfile(path):
+            raise _foreign(path)  # DuckDB took it for a data file, and shows it as a view in memory
         library.stand_ins.restore()
         attachments = Attachments(library)
         con = Connection(Runner(library, attachments, raw), install_function(raw, library, attachments), first=True)

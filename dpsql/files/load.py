@@ -1,8 +1,8 @@
 """Files into a table, whole or not at all.
 
 Types are guessed from the first rows, and every cell is checked as it is loaded. Only if one does not fit is all
-of its column surveyed; only if DuckDB cannot split it is it read line by line. DuckDB's messages quote cells, so none
-is passed on.
+of its column surveyed; only a file that DuckDB cannot split is read line by line. DuckDB's messages quote cells, so
+none is passed on.
 """
 
 import glob
@@ -23,10 +23,11 @@ from dpsql.files import forms
 from dpsql.files.columns import Ambiguous, Column, choose_columns, forms_for
 from dpsql.files.contents import Contents, same_columns
 from dpsql.files.formats import read_contents
+from dpsql.files.notes import column_notes
 from dpsql.files.options import Options
 from dpsql.files.survey import Survey, take_survey
 from dpsql.progress import run_watched
-from dpsql.quoting import fold, quote_name, quote_text, readable_name
+from dpsql.quoting import fold, quote_name, quote_text
 
 _SAMPLE = 2048  # rows
 _MISFIT = "a cell does not fit"
@@ -159,7 +160,6 @@ class _Loader:
         columns = [replace(column, name=self.names[column.index]) for column in columns if column not in unused]
         if target.columns:
             same_columns(list(target.columns), [column.name for column in columns], "The file", target.label)
-        notes = [*contents.notes, *left_out, *self._notes(columns)]
         skips = (f"WHEN {test} THEN {'false' if note in left_out else misfit} " for note, test in self.no_rows.items())
         rows = f"""SELECT {", ".join(f"{column.sql(misfit)} AS {quote_name(column.name)}" for column in columns)}
             FROM ({contents.sql}) WHERE CASE WHEN false THEN false {"".join(skips)}
@@ -171,39 +171,9 @@ class _Loader:
             if _MISFIT in str(error).partition("\n")[0]:
                 return None
             raise
+        quoted = contents.cells and not contents.sheet
+        notes = [*contents.notes, *left_out, *column_notes(columns, quoted, self._first_misfit)]
         return Loaded(contents.form, {column.name: column.type for column in columns}, count, notes, contents.sheet)
-
-    def _notes(self, columns: Sequence[Column]) -> list[str]:
-        empty = ", ".join(readable_name(c.name) for c in columns if c.form == "text" and not c.survey.values)
-        notes = [f"These columns hold no values: {empty}."] if empty else []
-        for column in columns:
-            survey, name = column.survey, readable_name(column.name)
-            if words := [word for word in survey.words if word in column.nulls and not self.options.null]:
-                notes.append(f"In {name}, {' and '.join(map(repr, words))} is read as NULL; --null sets the words.")
-            if survey.breaks and self.contents.cells and not self.contents.sheet:
-                notes.append(f"Cells of {name} span lines. If stray quotes have joined rows, give --no-quotes.")
-            if column.form in forms.MARKS and (survey.points if column.form == "comma" else survey.commas):
-                notes.append(
-                    f"In {name}, a {'point' if column.form == 'comma' else 'comma'} is read as marking thousands."
-                )
-            if survey.total:
-                notes.append(
-                    f"One cell of {name} reads as a total. Its row is loaded too; if it sums the rest, take it out."
-                )
-            if survey.short_years and column.form in forms.MOMENTS:
-                notes.append(
-                    f"{name} has years of two digits, which are read as 1969 to 2068. Write four for earlier ones."
-                )
-            if column.form == "text" and not column.declared and survey.values:
-                best = max(survey.fits, key=survey.fits.__getitem__)
-                if len(survey.currencies) > 1 and survey.fitting:
-                    notes.append(f"{name} is text, because it mixes currencies.")
-                elif 2 * survey.fits[best] >= survey.values:
-                    kind = "number" if best in forms.MARKS else "boolean" if best == "boolean" else "date or time"
-                    type_ = "DOUBLE" if best in forms.MARKS else "VARCHAR"
-                    where = self._first_misfit(replace(column, form=best, type=type_)) or "A line"
-                    notes.append(f"{name} is text. {where} has a cell there that is no {kind}, or is a code like 007.")
-        return notes
 
     def _first_misfit(self, column: Column) -> str | None:
         cell = f"CAST(c{column.index} AS VARCHAR)"

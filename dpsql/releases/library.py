@@ -59,6 +59,10 @@ class Library:
         """A data file that was only looked at is left with nothing beside it. The ledger goes while it is locked."""
         store = self.store
         with suppress(OSError, duckdb.Error):
-            if self.file and store.path and not store.read_only and not store.exists():
+            if not (self.file and store.path) or store.read_only:
+                return
+            if not store.rows(
+                f"FROM duckdb_tables() WHERE database_name = '{SIDE_LEDGER}' AND table_name <> 'dp_file'"
+            ):
                 store.rows(f"CHECKPOINT {SIDE_LEDGER}")
                 Path(store.path).unlink()

@@ -96,7 +96,7 @@ def _run(options: argparse.Namespace) -> bool:
     with open_session(":memory:" if demo else options.file, options.readonly, reading) as opened, suppress(Quit):
         importing.join()
         shell, file, loaded = Shell(opened, options.mode), opened.library.file, opened.loaded
-        if file and loaded and not opened.library.ledger.of(file.table):  # what was found in the rows is not public
+        if file and loaded:
             columns = ", ".join(f"{name} {type_}" for name, type_ in list(loaded.columns.items())[:30])
             columns += ", … (.schema has the rest)" * (len(loaded.columns) > 30)
             remark(f"{options.file} ({loaded.form}) is the table {file.table.name}: {columns}")

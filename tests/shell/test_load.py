@@ -160,6 +160,14 @@ def test_no_row_of_a_protected_file_becomes_its_names(run, people):
     assert status == 1 and "777" not in out + err and run(people, "-c", ".schema")[0] == 0
 
 
+def test_python_hears_of_what_was_left_out_until_the_file_is_protected(people, recwarn):
+    people.write_text(f"Export\n\n{PEOPLE}")
+    with pytest.warns(dpsql.DPSQLWarning, match="on line 3"), dpsql.connect(people) as con:
+        con.execute(PUBLISH)
+    dpsql.connect(people).close()
+    assert not recwarn.list
+
+
 def test_ids_are_text_so_that_no_row_regroups_the_others(run, people):
     people.write_text("id,age\n1.1,5\n1.10,5\n")
     protect = "FROM dp_protect('people', unit=>'id', max_rows=>1)"
