@@ -1,6 +1,7 @@
 """The real program, in a pseudo-terminal whose screen is read as a person would see it."""
 
 import os
+import signal
 import time
 from contextlib import suppress
 
@@ -17,8 +18,14 @@ class Terminal:
         self.stream = pyte.Stream(self.screen)
         environment = {k: v for k, v in os.environ.items() if k not in ("NO_COLOR", "COLUMNS")} | environment
         environment |= {"HOME": str(home), "TERM": "xterm"}
+        # A test run in the background would hand on an ignored Ctrl-C.
         self.child = pexpect.spawn(
-            DPSQL, [*map(str, arguments)], env=environment, encoding="utf-8", dimensions=(300, 80)
+            DPSQL,
+            [*map(str, arguments)],
+            env=environment,
+            encoding="utf-8",
+            dimensions=(300, 80),
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         self.screen.write_process_input = self.child.send
         self.ready()
