@@ -156,6 +156,11 @@ class Catalog:
         return found[0]
 
 
+def describe(connection: DuckDBPyConnection, source: str) -> dict[str, str]:
+    """The names and types of a table's or a query's columns."""
+    return {row[0]: row[1] for row in connection.execute(f"DESCRIBE {source}").fetchall()}
+
+
 def _origin(database: str, path: str | None, home: str) -> str:
     if database == home:
         return ""

@@ -10,7 +10,7 @@ import duckdb
 from sqlglot import exp
 
 from dpsql.axes.values import Position
-from dpsql.catalog import split_name
+from dpsql.catalog import Catalog, split_name
 from dpsql.errors import DPSQLError, did_you_mean, notify
 from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
@@ -52,6 +52,9 @@ class Opened:
     library: Library
     runner: Runner
     loaded: "Loaded | None"  # how a data file was read, unless it is protected
+
+    def catalog(self) -> Catalog:
+        return self.library.catalog(self.runner.connection)
 
     def __enter__(self) -> Self:
         return self

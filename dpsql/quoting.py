@@ -19,6 +19,11 @@ def readable_name(*parts: str) -> str:
     return ".".join(part if re.fullmatch(r"[^\W\d]\w*", part) else quote_name(part) for part in parts)
 
 
+def typed_label(label: str) -> str:
+    """A table's label as it stands in SQL. One with a dot is quoted already."""
+    return label if "." in label else readable_name(label)
+
+
 def fold(name: str) -> str:
     """A name as DuckDB compares it: ASCII letters ignore case, quoted or not."""
     return name.translate(_ASCII_LOWER)

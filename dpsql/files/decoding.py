@@ -21,6 +21,10 @@ _MARKS = {
 }
 
 
+def empty_file(source: object) -> DPSQLError:
+    return DPSQLError(f"{source} is empty. Give a file with a row of names, and rows under it.")
+
+
 def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
@@ -49,7 +53,7 @@ def choose_encoding(path: Path, given: str | None, whole: bool) -> str:
     with open_bytes(path) as file:
         head = file.read(4096)
     if not head.strip():
-        raise DPSQLError(f"{path} is empty. Give a file with a row of names, and rows under it.")
+        raise empty_file(path)
     known = _named(given) if given else next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if known is None and b"\0" in head:
         known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

@@ -18,7 +18,8 @@ def read_contents(
     cursor: duckdb.DuckDBPyConnection, paths: Sequence[Path], options: Options, scratch: Path, careful: bool
 ) -> Contents:
     """If `careful`, text is decoded and split line by line, which is slow but can say where a fault lies."""
-    kinds = {_kind(path): path for path in paths}
+    found = [(_kind(path), path) for path in paths]
+    kinds = dict(found)
     if len(kinds) > 1 and kinds.keys() & {"parquet", "json"}:
         raise DPSQLError(f"{' and '.join(map(str, kinds.values()))} have different formats. Load one, then --append.")
     if "parquet" in kinds:
@@ -26,8 +27,8 @@ def read_contents(
     if "json" in kinds:
         return json_contents(cursor, paths, options, scratch, careful)
     sheets = [
-        workbook_sheet(path, options) if _kind(path) == "workbook" else text_sheet(path, options, careful)
-        for path in paths
+        workbook_sheet(path, options) if kind == "workbook" else text_sheet(path, options, careful)
+        for kind, path in found
     ]
     return sheet_contents(sheets, scratch)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dpsql.errors import DPSQLError
+from dpsql.files.decoding import empty_file
 from dpsql.quoting import fold
 
 Row = tuple[int, list[str]]  # the line on which it starts, and its cells
@@ -59,12 +60,11 @@ def find_delimiter(lines: Sequence[str]) -> str:
         for width, count in widths.most_common(1):
             first = next(cells for cells in rows if len(cells) > 1)
             # Decimal commas cut rows evenly too, but they leave no row of names.
-            named = not all(_DATA.fullmatch(cell.strip()) for cell in first)
-            if 2 * count >= len(rows) or first is rows[0]:
-                scores[delimiter] = (named, count / len(rows), width) if named or first is rows[0] else None
-    scored = {delimiter: score for delimiter, score in scores.items() if score}
+            named = not all(_is_data(cell.strip()) for cell in first)
+            if first is rows[0] or (named and 2 * count >= len(rows)):
+                scores[delimiter] = (named, count / len(rows), width)
     unused = (delimiter for delimiter in "\t;|" if not any(delimiter in line for line in lines))
-    return max(scored, key=scored.__getitem__) if scored else next(unused, ",")
+    return max(scores, key=scores.__getitem__) if scores else next(unused, ",")
 
 
 def find_header(head: Sequence[Row], given: int | None, source: object) -> Header:
@@ -72,7 +72,7 @@ def find_header(head: Sequence[Row], given: int | None, source: object) -> Heade
     rows = [(line, [cell.strip() for cell in cells]) for line, cells in head if _filled(cells)]
     rows = [row for row in rows if not (row[0] == 1 and row[1][0].lower().startswith("sep="))]
     if not rows:
-        raise DPSQLError(f"{source} is empty. Give a file with a row of names, and rows under it.")
+        raise empty_file(source)
     if given == 0:
         return Header(0, [""] * len(rows[0][1]), False)
     index = _guess(rows) if given is None else next((i for i, row in enumerate(rows) if row[0] == given), -1)

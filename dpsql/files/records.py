@@ -7,6 +7,7 @@ from pathlib import Path
 
 import duckdb
 
+from dpsql.catalog import describe
 from dpsql.errors import DPSQLError
 from dpsql.files.contents import Contents, path_sql, same_columns
 from dpsql.files.decoding import choose_encoding, is_gzipped, open_bytes, read_lines
@@ -19,12 +20,12 @@ def parquet_contents(cursor: duckdb.DuckDBPyConnection, paths: Sequence[Path], s
     schemas = []
     for path, file in zip(paths, files, strict=True):
         try:
-            schemas.append(_describe(cursor, f"read_parquet({path_sql(file)}, hive_partitioning=false)"))
+            schemas.append(describe(cursor, f"FROM read_parquet({path_sql(file)}, hive_partitioning=false)"))
         except (duckdb.InvalidInputException, duckdb.IOException):
             raise DPSQLError(f"{path} is a Parquet file that is cut short or damaged. Copy it again.") from None
         same_columns(list(schemas[0]), list(schemas[-1]), path, paths[0])
     source = f"read_parquet({path_sql(*files)}, union_by_name=true, hive_partitioning=false)"
-    types = _describe(cursor, source)
+    types = describe(cursor, f"FROM {source}")
     columns = ", ".join(f"{quote_name(name)} AS c{i}" for i, name in enumerate(types))
 
     def find(column: int, text: str) -> str:
@@ -53,7 +54,7 @@ def json_contents(
     ]
     reader = f"read_json({path_sql(*files)}, records=true, hive_partitioning=false, maximum_object_size={2**28}"
     every_row = "sample_size=-1, maximum_sample_files=-1, field_appearance_threshold=0, map_inference_threshold=-1"
-    found = _describe(cursor, f"{reader}, {every_row}, dateformat='%Y-%m-%d', timestampformat='%Y-%m-%dT%H:%M:%S')")
+    found = describe(cursor, f"FROM {reader}, {every_row}, dateformat='%Y-%m-%d', timestampformat='%Y-%m-%dT%H:%M:%S')")
     typed = {i: type_ for i, type_ in enumerate(found.values()) if type_.endswith((")", "]"))}
     names = [name.strip() for name in found]
     if clash := [name for name in names if fold(name).removesuffix("_1") in set(map(fold, names)) - {fold(name)}]:
@@ -78,10 +79,6 @@ def json_contents(
         frozenset(i for i, type_ in enumerate(found.values()) if type_ in ("VARCHAR", "UUID")),
         numbers=frozenset(i for i, type_ in enumerate(found.values()) if type_ == "DOUBLE"),
     )
-
-
-def _describe(cursor: duckdb.DuckDBPyConnection, source: str) -> dict[str, str]:
-    return {row[0]: row[1] for row in cursor.execute(f"DESCRIBE FROM {source}").fetchall()}
 
 
 def _unzipped(path: Path, copy: Path) -> Path:

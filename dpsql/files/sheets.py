@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dpsql.errors import DPSQLError, did_you_mean
-from dpsql.files.decoding import choose_encoding, open_bytes, read_lines
+from dpsql.files.decoding import choose_encoding, empty_file, open_bytes, read_lines
 from dpsql.files.layout import HEAD, Header, Row, find_delimiter, find_header, split
 from dpsql.files.options import Options
 
@@ -77,7 +77,7 @@ def workbook_sheet(path: Path, options: Options) -> Sheet:
             f"{path} is damaged, has a password, or is no workbook. Save it as xlsx, or unzip it."
         ) from None
     if not sheets:
-        raise DPSQLError(f"{path} is empty. Give a file with a row of names, and rows under it.")
+        raise empty_file(path)
     name = next((name for name in sheets if name.lower() == (options.sheet or "").lower()), None)
     if name is None and options.sheet is not None:
         hint = did_you_mean(options.sheet, sheets) or f" It has: {', '.join(sheets)}."

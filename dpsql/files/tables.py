@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dpsql.catalog import STORE_SCHEMA, Relation, split_name
+from dpsql.catalog import STORE_SCHEMA, Relation, describe, split_name
 from dpsql.errors import DPSQLError
 from dpsql.files.load import Loaded, Target, load
 from dpsql.files.options import Options
@@ -40,8 +40,7 @@ def load_table(
         if append:
             if options.types:
                 raise DPSQLError(f"{target.label} keeps its types when rows are added. Leave --types out.")
-            described = cursor.execute(f"DESCRIBE {target.sql}").fetchall()
-            target = Target(target.sql, target.label, {row[0]: row[1] for row in described})
+            target = Target(target.sql, target.label, describe(cursor, target.sql))
         library.ledger.follow(catalog)
         loaded = load(cursor, paths, target, options)
         catalog = library.catalog(cursor)

@@ -83,8 +83,9 @@ class Attachments:
     def discover(self, statement: Statement, connection: duckdb.DuckDBPyConnection) -> None:
         """Give a stand-in to each remote table that a statement reads and that has none."""
         for path in self._named(statement) if self.engines else ():
-            if not _stand_in(catalog := self._committed(), path) or path[1:-1] == ["main"]:
-                self.fetch(path, catalog)
+            if path[1:-1] != ["main"] and _stand_in(self._library.catalog(connection), path):
+                continue
+            self.fetch(path, self._committed())
             if not _stand_in(self._library.catalog(connection), path):
                 raise DPSQLError(f"This transaction began before {'.'.join(path)} was known here. COMMIT, then ask.")
 

@@ -56,7 +56,8 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
     with library.store.cursor() as cursor:
         catalog = library.catalog(cursor)
     tables, columns = {}, {}
-    names = {record.account: _name(library, catalog, record.account) for record in records}
+    accounts = dict.fromkeys(record.account for record in records)
+    names = {account: _name(library, catalog, account) for account in accounts}
     databases = {fold(name[0]) for name in names.values() if len(name) > 2}
     for account, name in names.items():
         if len(name) == 2 and fold(name[0]) in databases:

@@ -9,7 +9,7 @@ from sqlglot import exp
 
 from dpsql.axes.grid import Grid
 from dpsql.axes.ranges import Ranges
-from dpsql.catalog import Relation
+from dpsql.catalog import Relation, describe
 from dpsql.releases.release import Release
 from dpsql.rewrite.comparisons import Truth
 from dpsql.rewrite.constants import Locate, locator
@@ -43,8 +43,7 @@ class Context:
     def columns(self, table: Relation) -> dict[str, str]:
         """Their names and types."""
         if table not in self._columns:
-            described = self.guard.connection.execute(f"DESCRIBE {table.sql}").fetchall()
-            self._columns[table] = {row[0]: row[1] for row in described}
+            self._columns[table] = describe(self.guard.connection, table.sql)
         return self._columns[table]
 
     def select(self, release: Release, conditions: Sequence[exp.Expr]) -> list[Selected]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dpsql.axes.types import column_type
 from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError
-from dpsql.quoting import quote_text, readable_name
+from dpsql.quoting import quote_text, readable_name, typed_label
 from dpsql.releases.library import Library
 
 
@@ -23,10 +23,9 @@ def refusal(library: Library, table: Relation, reason: str, columns: Sequence[tu
         advice = f"A release that would cover it: FROM {call};"
     elif records:
         published = ", ".join(dict.fromkeys(record.column for record in records))
-        name = label if "." in label else readable_name(label)
         advice = (
             f"Ask for counts on a published column ({published}), such as: "
-            f"SELECT COUNT(*) FROM {name} WHERE {readable_name(records[0].column)} BETWEEN … AND …;"
+            f"SELECT COUNT(*) FROM {typed_label(label)} WHERE {readable_name(records[0].column)} BETWEEN … AND …;"
         )
     else:
         advice = f"Publish a column, then count it: FROM dp_histogram({quote_text(label)}, 'column', eps=>0.5);"

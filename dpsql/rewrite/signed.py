@@ -24,7 +24,7 @@ def window_sums(select: exp.Select, counts: Sequence[Aggregate]) -> list[tuple[e
     for window in own_nodes(select):
         if isinstance(window, exp.Window) and window.arg_key != "windows":
             spec, summed = window.args.get("spec"), window.this.this if isinstance(window.this, exp.Sum) else None
-            counts_rows = spec and any(isinstance(spec.args.get(k), exp.Expr) for k in ("start", "end", "exclude"))
+            counts_rows = spec and any(isinstance(spec.args.get(k), exp.Expr) for k in ("start", "end"))
             if (
                 id(summed) not in by_node
                 or counts_rows

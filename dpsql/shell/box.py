@@ -39,12 +39,11 @@ def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) 
     columns = [[one_line(name), *_readable(column)] for name, column in zip(names, values, strict=True)]
     for column in columns if total > _SHOWN else ():
         column.insert(1 + len(head), "…")
-    kept = _fit(columns, numeric, columns_of(out))
+    kept, hidden = _fit(columns, numeric, columns_of(out))
     header, *cells = zip(*(column for column, _ in kept), strict=True)
     align = ["right" if is_number else "left" for _, is_number in kept] if cells else None
     tabulate.MIN_PADDING = 0
     print(tabulate.tabulate(cells, header, "rounded_outline", disable_numparse=True, colalign=align), file=out)
-    hidden = len(names) - sum(any(column is own for own in columns) for column, _ in kept)
     if total > _SHOWN:
         print(f"{total:,} rows; {total - _SHOWN:,} are not shown. CSV and JSON have them all.", file=out)
     if hidden:
@@ -67,10 +66,10 @@ def _readable(values: Sequence[Any]) -> list[str]:
     return [readable(value) for value in values]
 
 
-def _fit(columns: list[list[str]], numeric: list[bool], room: int | None) -> list[tuple[list[str], bool]]:
-    """Long text is cut first, then columns in the middle are left out. A number is never cut."""
+def _fit(columns: list[list[str]], numeric: list[bool], room: int | None) -> tuple[list[tuple[list[str], bool]], int]:
+    """Long text is cut first, then columns in the middle are left out; it says how many. A number is never cut."""
     if room is None:
-        return list(zip(columns, numeric, strict=True))
+        return list(zip(columns, numeric, strict=True)), 0
     full = [max(map(width, column)) for column in columns]
     least = [
         max([min(size, _NARROWEST), *map(width, column[1:] if is_number else ())])
@@ -87,10 +86,12 @@ def _fit(columns: list[list[str]], numeric: list[bool], room: int | None) -> lis
     for limit in range(_NARROWEST, room):
         wider = [max(low, min(size, limit)) for low, size in zip(least, full, strict=True)]
         sizes = wider if spare(wider) >= 0 else sizes
+    fitted = []
     for i in kept:
         name, *cells = columns[i]
         if width(name) > sizes[i]:  # names often differ at their ends
             name = cut(name, sizes[i] - width(name[-3:])) + name[-3:]
-        columns[i][:] = [name, *(cut(text, sizes[i]) for text in cells)]
-    fitted = [(columns[i], numeric[i]) for i in kept]
-    return [*fitted[:gap], (["…"] * len(columns[0]), False), *fitted[gap:]] if gap else fitted
+        fitted.append(([name, *(cut(text, sizes[i]) for text in cells)], numeric[i]))
+    if gap:
+        fitted.insert(gap, (["…"] * len(columns[0]), False))
+    return fitted, len(columns) - len(kept)

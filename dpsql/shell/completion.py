@@ -12,7 +12,7 @@ from prompt_toolkit.document import Document
 from dpsql.connection import Opened
 from dpsql.functions.actions import FUNCTIONS
 from dpsql.methods.table import METHODS
-from dpsql.quoting import fold, readable_name
+from dpsql.quoting import fold, readable_name, typed_label
 from dpsql.shell.dots import COMMANDS
 from dpsql.shell.output import MODES
 from dpsql.shell.terminal import one_line
@@ -65,7 +65,7 @@ class Completion(completion.Completer):
         if word.startswith("'"):
             return ()
         names = self._names
-        tables = [label if "." in label else readable_name(label) for label in names.columns]
+        tables = list(map(typed_label, names.columns))
         if before and before[-1].lower() in ("from", "join", "into", "table", "describe", "update", "call"):
             return [*tables, *(f"{name}(" for name in FUNCTIONS)]
         named = [own for label, own in names.columns.items() if re.search(rf"(?i)\b{re.escape(label)}\b", text)]
@@ -108,7 +108,7 @@ class Completion(completion.Completer):
                     "FROM system.main.duckdb_columns() WHERE NOT internal GROUP BY ALL"
                 ).fetchall()
                 columns = {tuple(table): names for table, names in found}
-                relations = (r for r in self._opened.library.catalog(connection).relations if not r.internal)
+                relations = (r for r in self._opened.catalog().relations if not r.internal)
                 self._known.columns = {r.label: columns.get((r.database, r.schema, r.name), []) for r in relations}
                 self._known.columns = {
                     label: [] for label in self._opened.runner.attachments.labels()

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import duckdb
 
-from dpsql.catalog import Relation, split_name
+from dpsql.catalog import Catalog, Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.interrupts import interruptible
-from dpsql.quoting import fold, readable_name
+from dpsql.quoting import fold, readable_name, typed_label
 from dpsql.shell.footers import standing
 from dpsql.shell.output import MODES
 from dpsql.shell.scripts import pieces
@@ -97,8 +97,7 @@ def _help(shell: Shell, topic: str = "") -> None:
     )
 
 
-def _relations(shell: Shell, pattern: str) -> list[Relation]:
-    catalog = shell.opened.library.catalog(shell.opened.runner.connection)
+def _relations(catalog: Catalog, pattern: str) -> list[Relation]:
     return [r for r in catalog.relations if not r.internal and _matches(pattern, r.name, r.label)]
 
 
@@ -110,7 +109,7 @@ def _tables(shell: Shell, pattern: str = "*") -> None:
     library = shell.opened.library
     rows = [
         (r.label, library.ledger.protects(r), ", ".join(dict.fromkeys(x.column for x in library.answering(r))))
-        for r in _relations(shell, pattern)
+        for r in _relations(shell.opened.catalog(), pattern)
     ]
     known = {fold(row[0]) for row in rows}
     remote = (label for label in shell.opened.runner.attachments.labels() if fold(label) not in known)
@@ -119,19 +118,17 @@ def _tables(shell: Shell, pattern: str = "*") -> None:
 
 
 def _schema(shell: Shell, pattern: str = "*") -> None:
-    relations = _relations(shell, pattern)
+    catalog = shell.opened.catalog()
+    relations = _relations(catalog, pattern)
     if not relations and pattern != "*":
-        runner = shell.opened.runner
-        catalog = runner.library.catalog(runner.connection)
-        relations = [runner.attachments.fetch(split_name(pattern), catalog) or catalog.find(pattern)]
+        relations = [shell.opened.runner.attachments.fetch(split_name(pattern), catalog) or catalog.find(pattern)]
     for relation in relations:
         if relation.definition and not shell.opened.library.ledger.protects(relation):
             shell.say(relation.definition)
             continue
         described = shell.opened.con.execute(f"DESCRIBE {relation.sql}").fetchall()
         columns = (f"  {readable_name(row[0])} {row[1]}{' NOT NULL' * (row[2] == 'NO')}" for row in described)
-        name = relation.label if "." in relation.label else readable_name(relation.label)
-        shell.say(f"CREATE TABLE {name} (\n" + ",\n".join(columns) + "\n);")
+        shell.say(f"CREATE TABLE {typed_label(relation.label)} (\n" + ",\n".join(columns) + "\n);")
 
 
 def _mode(shell: Shell, typed: str | None = None) -> None:

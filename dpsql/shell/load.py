@@ -56,7 +56,7 @@ def _load(options: argparse.Namespace) -> bool:
         try:
             _into(Shell(opened), options.files, options.table, options)
         except BaseException:
-            if is_new and not opened.library.catalog(opened.runner.connection).relations:
+            if is_new and not opened.catalog().relations:
                 with suppress(OSError):
                     os.unlink(options.database)
             raise

@@ -8,9 +8,10 @@ on no value and on nobody else. So for any draws, one person more adds at most `
 The draws are not noise: the promise holds whatever they are, and they only keep the choice fair.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 import sqlglot
@@ -61,31 +62,31 @@ class Source(Protocol):
         """Exact counts: the bins, then the tails. With `by`, all those for each cell of that column in turn."""
 
 
-class Dialect:
-    """The few things that an engine must say in its own way. These are DuckDB's."""
+class Dialect(ABC):
+    """The few things that an engine must say in its own way."""
 
-    name = "duckdb"
+    name: ClassVar[str]  # as sqlglot knows it
 
     def value(self, column: str) -> exp.Expr:
         return exp.column(column, quoted=True)
 
-    def ticks(self, type_: ColumnType, value: str) -> str:
-        return type_.ticks_sql(value)
+    @abstractmethod
+    def ticks(self, type_: ColumnType, value: str) -> str: ...
 
+    @abstractmethod
     def key_index(self, type_: KeyType, value: str) -> str:
         """The place of a value among the keys, from 1; NULL if it is none of them."""
-        return f"list_position({type_.list_sql()}, CAST({value} AS VARCHAR))"
 
     def total(self, type_: ColumnType, index: str) -> str:
-        """Should one of DuckDB's conversions ever fail, the row counts as NULL, because an error would betray it."""
-        return f"TRY({index})" if self.name == "duckdb" and type_.kind != "integer" else index
+        return index
 
     def within(self, turn: str, most: int) -> str:
-        """A bare turn <= most makes DuckDB swap the window for an aggregate, which is slower and cannot spill."""
-        return f"least({turn}, {most + 1}) <= {most}" if self.name == "duckdb" else f"{turn} <= {most}"
+        return f"{turn} <= {most}"
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
         """A node that sqlglot would translate into something else, or into something inexact."""
+        if isinstance(node, exp.DataType) and node.is_type("int128"):
+            return exp.DataType.build("DECIMAL(38, 0)")
         return node
 
 

@@ -6,11 +6,35 @@ from dataclasses import dataclass
 import duckdb
 import numpy as np
 from numpy.typing import NDArray
+from sqlglot import exp
 
-from dpsql.catalog import Relation
+from dpsql.axes.keys import KeyType
+from dpsql.axes.types import ColumnType
+from dpsql.catalog import Relation, describe
 from dpsql.errors import DPSQLError
 from dpsql.interrupts import interruptible
 from dpsql.sources.counting import GENERATED, Counting, Dialect, counting_query
+
+
+class DuckDBDialect(Dialect):
+    name = "duckdb"
+
+    def ticks(self, type_: ColumnType, value: str) -> str:
+        return type_.ticks_sql(value)
+
+    def key_index(self, type_: KeyType, value: str) -> str:
+        return f"list_position({type_.list_sql()}, CAST({value} AS VARCHAR))"
+
+    def total(self, type_: ColumnType, index: str) -> str:
+        """Should one of DuckDB's conversions ever fail, the row counts as NULL, because an error would betray it."""
+        return index if type_.kind == "integer" else f"TRY({index})"
+
+    def within(self, turn: str, most: int) -> str:
+        """A bare turn <= most makes DuckDB swap the window for an aggregate, which is slower and cannot spill."""
+        return f"least({turn}, {most + 1}) <= {most}"
+
+    def adapt(self, node: exp.Expr) -> exp.Expr:
+        return node  # the formulas are written in this dialect
 
 
 @dataclass(frozen=True)
@@ -20,7 +44,7 @@ class LocalTable:
 
     def columns(self) -> dict[str, str]:
         try:
-            described = self.cursor.execute(f"DESCRIBE {self.relation.sql}").fetchall()
+            types = describe(self.cursor, self.relation.sql)
         except duckdb.CatalogException:
             raise DPSQLError(f"{self.relation.label} is not committed yet. COMMIT, then try again.") from None
         generated = self.cursor.execute(
@@ -28,11 +52,11 @@ class LocalTable:
             "WHERE database_name = ? AND schema_name = ? AND table_name = ? AND is_generated",
             [self.relation.database, self.relation.schema, self.relation.name],
         ).fetchall()
-        return {row[0]: GENERATED if row[:1] in generated else row[1] for row in described}
+        return types | {name: GENERATED for (name,) in generated}
 
     def count(self, counting: Counting) -> NDArray[np.int64]:
         table = self.relation
-        query = counting_query(Dialect(), (table.database, table.schema, table.name), counting)
+        query = counting_query(DuckDBDialect(), (table.database, table.schema, table.name), counting)
         with suppress(duckdb.Error), interruptible(self.cursor):  # its text may quote a row
             found = self.cursor.execute(query).fetchnumpy()
             return counting.spread(found["cell"], found["n"])

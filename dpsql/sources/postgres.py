@@ -103,9 +103,7 @@ class PostgresDialect(Dialect):
             return exp.Anonymous(this="div", expressions=[node.this, node.expression])
         if isinstance(node, exp.IntDiv | exp.Div):
             return exp.Div(this=node.this, expression=node.expression, typed=True)
-        if isinstance(node, exp.DataType) and node.is_type("int128"):
-            return exp.DataType.build("DECIMAL(38, 0)")
-        return node
+        return super().adapt(node)
 
 
 def _is_wide(node: exp.Expr) -> bool:

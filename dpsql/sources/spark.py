@@ -79,9 +79,7 @@ class SparkDialect(Dialect):
     def adapt(self, node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.Div):
             return exp.Div(this=node.this, expression=node.expression)
-        if isinstance(node, exp.DataType) and node.is_type("int128"):
-            return exp.DataType.build("DECIMAL(38, 0)")
-        return node
+        return super().adapt(node)
 
 
 class Spark:
