@@ -21,8 +21,8 @@ from dpsql.releases.library import Library
 from dpsql.releases.view import ReleaseView
 from dpsql.rewrite.constants import locator
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.tokens import Parameters, Statement
 from dpsql.runner import Answer, Runner
+from dpsql.sql.tokens import Parameters, Statement
 from dpsql.store.releases import Record
 
 if TYPE_CHECKING:

@@ -19,9 +19,9 @@ from dpsql.rewrite.context import Context
 from dpsql.rewrite.count import PlainCount, plan_count
 from dpsql.rewrite.files import with_table_for_path
 from dpsql.rewrite.guard import Guard
-from dpsql.rewrite.macros import FunctionList
 from dpsql.rewrite.shapes import lift_literals
-from dpsql.rewrite.tokens import Parameters, Statement
+from dpsql.sql.functions import FunctionList
+from dpsql.sql.tokens import Parameters, Statement
 from dpsql.store.ledger import plain
 from dpsql.store.releases import Record, bins_query, register_arrays
 from dpsql.store.store import Store

@@ -11,7 +11,7 @@ from dpsql.catalog import Catalog, Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
-from dpsql.rewrite.tokens import Statement
+from dpsql.sql.tokens import Statement
 
 if TYPE_CHECKING:
     from dpsql.sources.engine import Engine

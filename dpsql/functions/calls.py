@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.functions.actions import FUNCTIONS, Function
-from dpsql.rewrite.tokens import Statement
+from dpsql.sql.tokens import Statement
 
 _BEFORE_A_TABLE = ("from", "join", "call", "lateral", ",", "(", "describe", "summarize", "pivot", "unpivot", "using")
 

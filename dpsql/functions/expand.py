@@ -13,7 +13,7 @@ from dpsql.functions.request import Arguments, Session, find_table, read_request
 from dpsql.quoting import quote_text
 from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.reads import read_query
-from dpsql.rewrite.tokens import Statement
+from dpsql.sql.tokens import Statement
 from dpsql.store.releases import Record
 
 

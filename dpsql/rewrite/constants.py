@@ -13,7 +13,7 @@ from dpsql.axes.values import Position, position
 from dpsql.quoting import fold
 from dpsql.rewrite.parsing import shown, to_sql
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.tokens import Parameters, Statement
+from dpsql.sql.tokens import Parameters, Statement
 
 Evaluate = Callable[[Statement], list[tuple[Any, ...]]]  # runs a query, guarded
 Locate = Callable[[ColumnType, exp.Expr], Position | None]  # None for NULL

@@ -17,8 +17,8 @@ from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.parsing import shown, to_sql
 from dpsql.rewrite.predicates import Selected, select
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.tokens import Parameters, Statement
 from dpsql.rewrite.wide_bins import at, is_even_in_bins
+from dpsql.sql.tokens import Parameters, Statement
 from dpsql.store.releases import Record
 
 

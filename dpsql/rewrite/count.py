@@ -14,7 +14,7 @@ from dpsql.rewrite.parsing import only, parse
 from dpsql.rewrite.predicates import select
 from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.scope import bind
-from dpsql.rewrite.tokens import Parameters
+from dpsql.sql.tokens import Parameters
 
 
 @dataclass(frozen=True)

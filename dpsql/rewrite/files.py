@@ -16,7 +16,7 @@ from dpsql.errors import DPSQLError
 from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import DataFile, Library
 from dpsql.rewrite import allowed
-from dpsql.rewrite.tokens import Statement, Token
+from dpsql.sql.tokens import Statement, Token
 
 
 def with_table_for_path(statement: Statement, file: DataFile | None) -> Statement:

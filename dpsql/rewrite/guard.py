@@ -13,11 +13,11 @@ from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.rewrite import allowed
 from dpsql.rewrite.files import FileGuard
-from dpsql.rewrite.macros import FunctionList
 from dpsql.rewrite.reads import Node, Reads, path_of, read_query
 from dpsql.rewrite.refusal import refusal
-from dpsql.rewrite.tokens import Statement
 from dpsql.rewrite.words import LEDGER_IS_CLOSED, check_words
+from dpsql.sql.functions import FunctionList
+from dpsql.sql.tokens import Statement
 
 
 class Guard:

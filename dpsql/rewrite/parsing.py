@@ -7,7 +7,7 @@ import sqlglot
 from sqlglot import exp
 
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.tokens import Statement
+from dpsql.sql.tokens import Statement
 
 _parsing = ContextVar("parsing", default=False)
 logging.getLogger("sqlglot").addFilter(lambda _: not _parsing.get())  # it logs each statement that it passes over

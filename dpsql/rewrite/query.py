@@ -14,7 +14,7 @@ from dpsql.rewrite.parsing import parse, to_sql
 from dpsql.rewrite.refusal import Unanswerable, refusal
 from dpsql.rewrite.scope import bind
 from dpsql.rewrite.select import rewrite_select
-from dpsql.rewrite.tokens import Statement
+from dpsql.sql.tokens import Statement
 
 
 def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]) -> str:

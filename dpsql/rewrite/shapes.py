@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import date
 
 from dpsql.rewrite.constants import number
-from dpsql.rewrite.tokens import Parameters
+from dpsql.sql.tokens import Parameters
 
 _WHERE = re.compile(r"(?i)\swhere\s")
 _LITERAL = re.compile(

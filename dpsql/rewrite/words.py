@@ -16,7 +16,7 @@ from dpsql.quoting import fold
 from dpsql.rewrite import allowed
 from dpsql.rewrite.parsing import parse
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.tokens import Statement
+from dpsql.sql.tokens import Statement
 
 if TYPE_CHECKING:
     from dpsql.rewrite.guard import Guard

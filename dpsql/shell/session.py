@@ -12,11 +12,11 @@ import numpy as np
 
 from dpsql.connection import Opened, Row
 from dpsql.errors import DPSQLWarning
-from dpsql.rewrite.tokens import Statement
 from dpsql.runner import calls_in
 from dpsql.shell.footers import answer_lines, spending, spending_lines
 from dpsql.shell.output import MODES, Rows
 from dpsql.shell.terminal import harmless, remark, report
+from dpsql.sql.tokens import Statement
 
 _WRITES = ("create", "drop", "alter", "insert", "update", "delete")
 _SILENT = (*_WRITES, "begin", "commit", "rollback", "set", "use")

@@ -1,0 +1,1 @@
+"""Reading and writing SQL, with DuckDB's own lexer and parser."""
