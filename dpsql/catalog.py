@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass
 from duckdb import DuckDBPyConnection
 
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.own_sql import with_full_names
 from dpsql.quoting import fold, quote_name, readable_name
 
 STORE_SCHEMA = "_dpsql"
@@ -20,14 +21,14 @@ _NAME_PART = re.compile(r'\s*(?:"((?:[^"]|"")*)"|([^."]+?))\s*(?:\.|\Z)')
 _RELATIONS = """
 SELECT to_json(list([database_name, schema_name, name, path, comment, definition, CASE
     WHEN database_name = 'temp' THEN '0'
-    WHEN database_name = system.main.current_database() AND schema_name = system.main.current_schema() THEN '1'
-    WHEN system.main.in_search_path(database_name, schema_name) THEN '2'
+    WHEN database_name = current_database() AND schema_name = current_schema() THEN '1'
+    WHEN in_search_path(database_name, schema_name) THEN '2'
 END]))
 FROM (
-    SELECT database_name, schema_name, table_name AS name, comment, NULL AS definition FROM system.main.duckdb_tables()
+    SELECT database_name, schema_name, table_name AS name, comment, NULL AS definition FROM duckdb_tables()
     UNION ALL
-    SELECT database_name, schema_name, view_name, comment, sql FROM system.main.duckdb_views() WHERE NOT internal
-) JOIN (SELECT database_name, path FROM system.main.duckdb_databases()) USING (database_name)
+    SELECT database_name, schema_name, view_name, comment, sql FROM duckdb_views() WHERE NOT internal
+) JOIN (SELECT database_name, path FROM duckdb_databases()) USING (database_name)
 """
 
 
@@ -114,7 +115,8 @@ class Catalog:
     @staticmethod
     def read(connection: DuckDBPyConnection, home: str) -> "Catalog":
         """What `connection` sees now. `home` is the database that the ledger belongs to."""
-        rows = json.loads(connection.execute(_RELATIONS).fetchall()[0][0] or "[]")
+        (query,) = with_full_names(connection, _RELATIONS)
+        rows = json.loads(connection.execute(query).fetchall()[0][0] or "[]")
         relations = []
         for database, schema, name, path, comment, sql, rank in rows:
             origin, remote = _origin(database, path, home), None

@@ -36,7 +36,7 @@ CREATE OR REPLACE {temp} MACRO _dp_part_of(_dp_keys, _dp_key) AS CASE
     WHEN _dp_keys IS NULL AND _dp_key IS NULL THEN 0
     WHEN _dp_keys IS NULL THEN error('This release has no keys. Leave key out.')
     ELSE coalesce(
-        list_position(_dp_keys, _dp_key::VARCHAR) - 1, error('Give key=> one of: ' || array_to_string(_dp_keys, ', '))
+        list_position(_dp_keys, _dp_key::VARCHAR) - 1, error('Give key=> one of: ' || list_aggr(_dp_keys, 'string_agg', ', '))
     )
 END;
 

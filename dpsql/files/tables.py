@@ -36,7 +36,8 @@ def load_table(
         schemas = {fold(name) for (name,) in cursor.execute("SELECT schema_name FROM duckdb_schemas()").fetchall()}
         if not existing and len(parts) > 1 and (len(parts) > 2 or fold(parts[0]) not in schemas):
             raise DPSQLError(f"There is no schema {'.'.join(parts[:-1])}. Create it, or name a table without a dot.")
-        target = Target(existing.sql, existing.label) if existing else Target(quote_name(*parts), typed)
+        whole = [library.store.main, *["main", *parts][-2:]]
+        target = Target(existing.sql, existing.label) if existing else Target(quote_name(*whole), typed)
         if append:
             if options.types:
                 raise DPSQLError(f"{target.label} keeps its types when rows are added. Leave --types out.")

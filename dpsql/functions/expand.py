@@ -10,6 +10,7 @@ from dpsql.errors import DPSQLError
 from dpsql.functions.actions import Bins
 from dpsql.functions.calls import Call
 from dpsql.functions.request import Arguments, Session, find_table, read_request
+from dpsql.own_sql import with_full_names
 from dpsql.quoting import quote_text
 from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.reads import read_query
@@ -50,7 +51,10 @@ class Expander:
         if not arguments:
             return {}
         query = Statement(
-            "SELECT " + ", ".join(f"{'to_json' * (name == 'keys')}({sql})::VARCHAR" for name, sql in arguments.items()),
+            "SELECT "
+            + ", ".join(
+                f"{'system.main.to_json' * (name == 'keys')}({sql})::VARCHAR" for name, sql in arguments.items()
+            ),
             statement.parameters,
         )
         guard.check(query)
@@ -94,7 +98,8 @@ class Expander:
             return self._range(call, arguments)
         result = call.function(self.session, arguments)
         if isinstance(result, Bins):
-            return f"({result.query(self.bins_table(result.record))})"
+            (query,) = with_full_names(self.guard.connection, result.query(self.bins_table(result.record)))
+            return f"({query})"
         return f"{call.function.rows_macro}({quote_text(json.dumps(result))})"
 
     @staticmethod

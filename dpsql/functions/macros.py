@@ -1,6 +1,7 @@
 """The dp_ functions as DuckDB macros over one Python function."""
 
 import json
+import re
 import uuid
 from dataclasses import replace
 
@@ -10,9 +11,12 @@ from dpsql.catalog import Catalog, Relation
 from dpsql.errors import DPSQLError
 from dpsql.functions.attachments import Attachments
 from dpsql.macro_files import macro_sql
+from dpsql.own_sql import with_full_names
 from dpsql.releases.library import Library
 
 _FILES = ("call", "dp_ledger", "dp_methods", "dp_range", "dp_histogram", "dp_bins")
+_CALL = "_dp_python_function"  # stands for its name, which differs from one connection to the next
+_MACRO = re.compile(r"^(CREATE [^;]*?\)\s+AS)(\s+TABLE\s)?((?:--.*|'[^']*'|[^;'])*);", re.MULTILINE)
 
 
 def register(connection: duckdb.DuckDBPyConnection) -> None:
@@ -36,7 +40,14 @@ def install_function(connection: duckdb.DuckDBPyConnection, library: Library, at
 
 
 def install_macros(connection: duckdb.DuckDBPyConnection, library: Library, function: str) -> None:
-    connection.execute(macro_sql(_FILES, library.store.schema, temporary=True).replace("{call}", function))
+    """A macro's body is bound among the caller's macros, so it calls built-ins by their full names."""
+    macros = _MACRO.findall(macro_sql(_FILES, library.store.schema, temporary=True).replace("{call}", _CALL))
+    queries = with_full_names(connection, *(body if table else f"SELECT {body}" for _, table, body in macros))
+    definitions = [
+        head + (table + query if table else query.removeprefix("SELECT"))
+        for (head, table, _), query in zip(macros, queries, strict=True)
+    ]
+    connection.execute(";\n".join(definitions).replace(_CALL, function))
 
 
 def _answer(library: Library, attachments: Attachments, message: str) -> str:

@@ -36,7 +36,7 @@ class StandIns:
         """Make sure that a name is free for stand-ins, or is theirs already."""
         store, folded = self._store, fold(database)
         names = "SELECT database_name FROM duckdb_databases() UNION SELECT schema_name FROM duckdb_schemas() "
-        taken = {fold(name) for (name,) in store.rows(f"{names} WHERE database_name = current_database()")}
+        taken = {fold(name) for (name,) in store.rows(f"{names} WHERE database_name = ?", store.main)}
         with store.cursor() as cursor:
             held = [r for r in Catalog.read(cursor, store.main).relations if fold(r.database) == folded]
         if folded in taken and not (folded in self.databases or (held and all(r.remote for r in held))):

@@ -11,6 +11,7 @@ import duckdb
 
 from dpsql.catalog import STORE_SCHEMA
 from dpsql.errors import DPSQLError
+from dpsql.own_sql import own_cursor
 from dpsql.quoting import quote_name, quote_text
 
 FORMAT = 1
@@ -24,19 +25,22 @@ class Store:
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, home: str | None = None) -> None:
         """`home` is the database that holds the store, if that is not the main one."""
-        self._cursor = connection.cursor()
+        with connection.cursor() as fresh:  # whatever the caller has chosen with USE
+            self.main: str = fresh.execute("SELECT system.main.current_database()").fetchall()[0][0]
+        self._cursor = own_cursor(connection, self.main)
         self.lock = threading.RLock()
-        self.main, self.home, self.path, self.read_only = self.rows(
-            "SELECT current_database(), database_name, path, readonly FROM duckdb_databases() "
-            f"WHERE database_name = {quote_text(home) if home else 'current_database()'}"
+        self.home, self.path, self.read_only = self.rows(
+            "SELECT database_name, path, readonly FROM duckdb_databases() "
+            f"WHERE database_name = {quote_text(home or self.main)}"
         )[0]
         self.schema = quote_name(self.home, STORE_SCHEMA)
         if self.exists():
             self._check_format()
 
     def cursor(self) -> duckdb.DuckDBPyConnection:
+        """A cursor outside the caller's transaction, on which no macro can replace a built-in."""
         with self.lock:
-            return self._cursor.cursor()
+            return own_cursor(self._cursor, self.main)
 
     def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self.lock:
