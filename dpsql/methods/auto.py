@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import noisy_level
+from dpsql.methods.line import Line
 from dpsql.methods.shrink import split_down, toward_zero
 from dpsql.methods.tree import Level, binary_levels, level_widths
 from dpsql.privacy.budget import Budget
@@ -21,10 +21,10 @@ _SHIFTS = (0, 21, 42, 11)  # they differ in every low bit, so no edge is a large
 _MOST_SHIFTED = 2**17  # bins
 
 
-def auto_for_ranges(counts: Counts, budget: Budget) -> Estimate:
+def auto_for_ranges(counts: Counts, budget: Budget) -> Line:
     levels = measure_downward(counts, budget)
     estimate, guessed = split_down(binary_levels(levels, toward_zero))
-    return Estimate(estimate, levels, guessed)
+    return Line(estimate, levels, guessed)
 
 
 def measure_downward(counts: Counts, budget: Budget) -> list[Level]:
@@ -37,7 +37,7 @@ def measure_downward(counts: Counts, budget: Budget) -> list[Level]:
     return [Level(1, *meter.measure(1, meter.left(1))), *reversed(upper)]
 
 
-def auto_for_points(counts: Counts, budget: Budget) -> Estimate:
+def auto_for_points(counts: Counts, budget: Budget) -> Line:
     """All of ε goes to the bins. Trees at several shifts smooth them, so that no one tree's seams show."""
     leaves, bins = noisy_level(counts, budget), len(counts)
 
@@ -48,4 +48,4 @@ def auto_for_points(counts: Counts, budget: Budget) -> Estimate:
     smooth = np.mean([smoothed(shift) for shift in (_SHIFTS if bins <= _MOST_SHIFTED else _SHIFTS[:1])], axis=0)
     # Noise this large is not expected in any bin, so the smoothing has missed a spike there.
     missed = np.abs(leaves.noisy - smooth) > (math.log(bins) + 3) * np.sqrt(leaves.variance / 2)
-    return Estimate(np.where(missed, leaves.noisy, smooth), [leaves])
+    return Line(np.where(missed, leaves.noisy, smooth), [leaves])

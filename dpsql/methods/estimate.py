@@ -1,40 +1,24 @@
-"""What a method gives, and how its noise is summed up for error bars. All of it is post-processing."""
+"""What a method gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-
-from dpsql.methods.tree import VAGUE, Level, binary_levels, infer, run_sizes, run_sums
-from dpsql.privacy.noise import Floats
+from dpsql.axes.layout import Layout
+from dpsql.histograms.error_tree import ErrorTree
+from dpsql.privacy.budget import Budget
+from dpsql.privacy.noise import Counts, Floats
 
 
 @dataclass(frozen=True)
 class Estimate:
     counts: Floats
-    levels: Sequence[Level]  # a tree, leaves first, on which least squares is as noisy as `counts` or noisier
-    guessed: Floats | float = 0.0  # after each bin, the variance of a split that no measurement informed
+    find_error: Callable[[], ErrorTree]
+    details: Callable[[], Floats]  # of one plain axis
 
-    @staticmethod
-    def of_tree(levels: Sequence[Level]) -> "Estimate":
-        return Estimate(infer(levels), levels)
+    @cached_property
+    def error(self) -> ErrorTree:
+        return self.find_error()
 
-    def details(self) -> Floats:
-        """For each edge m = 1 … N, the variance of its prefix sum's noise about a straight line.
 
-        The line joins the edges m ± 2^k, where 2^k is the lowest bit of m and the upper edge is at most N. These
-        deviations are independent where a node's halves are measured alike, and nearly so elsewhere, so a range's
-        variance is a weighted sum of about 2·log N of them. Edge N holds the variance of the total.
-        """
-        bins, upward = len(self.counts), [level.variance for level in binary_levels(self.levels)]
-        details, variance = np.empty(bins), upward[-1]
-        details[-1] = variance[0]
-        for height in reversed(range(len(upward) - 1)):
-            own, sizes, pairs = upward[height], run_sizes(bins, 2**height), len(upward[height]) // 2
-            left, right, parent = own[: 2 * pairs : 2], own[1::2], variance[:pairs]
-            share, even = left / (left + right), sizes[: 2 * pairs : 2] / run_sums(sizes, 2)[:pairs]
-            fresh = np.where(share * right < VAGUE**0.5, share * right, 0)  # a merged node is spread without noise
-            details[2**height - 1 : bins - 1 : 2 ** (height + 1)] = fresh + (share - even) ** 2 * parent
-            halves = np.column_stack([share**2 * parent + fresh, (1 - share) ** 2 * parent + fresh])
-            variance = np.append(halves, variance[pairs:])
-        return details + self.guessed
+Estimator = Callable[[Counts, Sequence[Layout], Budget], Estimate]

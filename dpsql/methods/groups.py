@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpsql.methods.estimate import Estimate
+from dpsql.methods.line import Line
 from dpsql.methods.tree import Level
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, measure, variance
@@ -31,22 +31,22 @@ class Groups:
         weight = measured.variance / (measured.variance + earlier_variance)
         return Level(1, measured.noisy + weight * (earlier - measured.noisy), weight * earlier_variance)
 
-    def spread(self, totals: Floats, variances: Floats) -> Estimate:
+    def spread(self, totals: Floats, variances: Floats) -> Line:
         """k of a group's g bins carry (k/g)² of its variance; counting k/g of it errs on the safe side."""
         counts, shares = (np.repeat(values / self.sizes, self.sizes) for values in (totals, variances))
-        return Estimate(counts, [Level(1, counts, shares)])
+        return Line(counts, [Level(1, counts, shares)])
 
 
-Plan = Callable[[Counts, Budget], Estimate]
+Plan = Callable[[Counts, Budget], Line]
 Chooser = Callable[[Counts, Budget], Groups]
-Measurer = Callable[[Counts, Groups, Budget], Estimate]
+Measurer = Callable[[Counts, Groups, Budget], Line]
 
 
 def noisy_level(counts: Counts, budget: Budget) -> Level:
     return Level(1, measure(counts, budget).astype(float), np.full(len(counts), variance(budget.eps)))
 
 
-def each_group(counts: Counts, groups: Groups, budget: Budget) -> Estimate:
+def each_group(counts: Counts, groups: Groups, budget: Budget) -> Line:
     """Noise on each group's count. The groups are disjoint and were chosen privately, so `measure`'s proof holds."""
     pooled = groups.pooled(noisy_level(groups.sums(counts), budget))
     return groups.spread(pooled.noisy, pooled.variance)
@@ -55,7 +55,7 @@ def each_group(counts: Counts, groups: Groups, budget: Budget) -> Estimate:
 def smoothed(choose: Chooser, share: Fraction, then: Measurer = each_group) -> Plan:
     """Spend a share of the budget on choosing groups, and the rest on measuring them."""
 
-    def plan(counts: Counts, budget: Budget) -> Estimate:
+    def plan(counts: Counts, budget: Budget) -> Line:
         choosing, measuring = budget.split(share)
         return then(counts, choose(counts, choosing), measuring)
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dpsql.methods.estimate import Estimate
+from dpsql.methods.line import Line
 from dpsql.methods.tree import Level, infer, level_widths, run_sizes, run_sums, spread
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, TreeMeter
@@ -17,13 +17,13 @@ _WIDE = 256
 Merged = Sequence[NDArray[np.bool_]]  # for each level above the leaves, the nodes whose bins share one value
 
 
-def hierarchical(counts: Counts, budget: Budget) -> Estimate:
+def hierarchical(counts: Counts, budget: Budget) -> Line:
     widths = level_widths(len(counts))
     meter = TreeMeter(counts, budget, len(widths))
-    return Estimate.of_tree([Level(width, *meter.measure(width, 1)) for width in widths])
+    return Line.of_tree([Level(width, *meter.measure(width, 1)) for width in widths])
 
 
-def squared_error_tree(counts: Counts, budget: Budget) -> Estimate:
+def squared_error_tree(counts: Counts, budget: Budget) -> Line:
     """S2+H. The noisy pass that chooses what to merge also serves as the tree's leaves."""
     widths = level_widths(len(counts))
     meter = TreeMeter(counts, budget, len(widths))
@@ -34,7 +34,7 @@ def squared_error_tree(counts: Counts, budget: Budget) -> Estimate:
         # Noisy leaves cannot show a gentle slope across a wide node, so that must also lie in an all but empty one.
         merged.insert(0, even if width <= _WIDE else even & _in_empty_node(levels, width, len(even)))
         levels.insert(0, measure_pruned(meter, width, merged[0]))
-    return Estimate(flatten(infer([leaves, *levels]), widths[1:], merged), [leaves, *levels])
+    return Line(flatten(infer([leaves, *levels]), widths[1:], merged), [leaves, *levels])
 
 
 def measure_pruned(meter: TreeMeter, width: int, merged: NDArray[np.bool_]) -> Level:

@@ -6,8 +6,8 @@ TreeMeter over the groups, which holds the proof.
 
 import numpy as np
 
-from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import Groups
+from dpsql.methods.line import Line
 from dpsql.methods.tree import Level, infer, run_sums, spread
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, TreeMeter
@@ -16,7 +16,7 @@ SHARES = 64
 CHOICES = np.arange(SHARES - 8) / SHARES  # how much of its subtree's budget a node may take
 
 
-def matrix_mechanism(counts: Counts, groups: Groups, budget: Budget, intervals: bool) -> Estimate:
+def matrix_mechanism(counts: Counts, groups: Groups, budget: Budget, intervals: bool) -> Line:
     """Tuned for all intervals (MM), or else for all prefixes (PMM)."""
     meter, levels = TreeMeter(groups.sums(counts), budget, SHARES), []
     for height, taken in reversed(list(enumerate(greedy_shares(groups.sizes, intervals), 1))):

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import Groups, Plan, each_group, noisy_level
+from dpsql.methods.line import Line
 from dpsql.methods.squared import cheapest_sizes
 from dpsql.methods.tree import Level
 from dpsql.privacy.budget import Budget
@@ -19,7 +19,7 @@ from dpsql.privacy.noise import Counts
 def ordered(share: Fraction, smooth: Plan | None = None) -> Plan:
     """With no `smooth`, O+S2: the pass that sorts the bins also chooses their groups."""
 
-    def plan(counts: Counts, budget: Budget) -> Estimate:
+    def plan(counts: Counts, budget: Budget) -> Line:
         sorting, rest = budget.split(share)
         first_pass = noisy_level(counts, sorting)
         order = np.argsort(first_pass.noisy, kind="stable")
@@ -29,6 +29,6 @@ def ordered(share: Fraction, smooth: Plan | None = None) -> Plan:
             sizes = cheapest_sizes(first_pass.noisy[order], 2 * first_pass.variance[0])
             sorted_ = each_group(counts[order], Groups(sizes), rest)
         back = np.argsort(order)
-        return Estimate(sorted_.counts[back], [Level(1, sorted_.counts[back], sorted_.levels[0].variance[back])])
+        return Line(sorted_.counts[back], [Level(1, sorted_.counts[back], sorted_.levels[0].variance[back])])
 
     return plan

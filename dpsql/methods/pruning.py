@@ -11,9 +11,9 @@ from fractions import Fraction
 import numpy as np
 
 from dpsql.methods.absolute import SENSITIVITY, absolute_cost, capped, rounding_margin
-from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import Groups
 from dpsql.methods.hierarchical import Merged, measure_pruned
+from dpsql.methods.line import Line
 from dpsql.methods.tree import level_widths, run_sizes, run_sums, spread
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.exponential import SLOTS, Proposal, select, tickets
@@ -23,13 +23,13 @@ SHARE = Fraction(1, 4)
 PRIOR = Fraction(1, 4)  # what a group costs in log-weight
 
 
-def absolute_error_tree(counts: Counts, budget: Budget) -> Estimate:
+def absolute_error_tree(counts: Counts, budget: Budget) -> Line:
     choosing, measuring = budget.split(SHARE)
     widths = level_widths(len(counts), fewest=2)
     merged = [np.ones(len(counts), dtype=bool), *choose_pruning(counts, widths, choosing)]
     meter = TreeMeter(counts, measuring, len(widths))
     top_down = [measure_pruned(meter, *level) for level in zip(widths[::-1], merged[::-1], strict=True)]
-    return Estimate.of_tree(top_down[::-1])
+    return Line.of_tree(top_down[::-1])
 
 
 def choose_pruning(counts: Counts, widths: Sequence[int], budget: Budget) -> Merged:

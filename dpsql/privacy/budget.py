@@ -30,6 +30,12 @@ class Budget:
         self.spend(lambda: all(part.spent for part in parts))
         return parts
 
+    def for_disjoint(self, sets: int) -> list["Budget"]:
+        """All of this budget for each of some sets of cells. No cell may be in two of them."""
+        parts = [Budget(self.eps) for _ in range(sets)]
+        self.spend(lambda: all(part.spent for part in parts))
+        return parts
+
     @property
     def spent(self) -> bool:
         return self._settled is not None and self._settled()
