@@ -25,6 +25,20 @@ CSV = """SELECT i AS id, (hash(i) % 100)::INT AS age, round(hash(i, 1) % 1000000
     DATE '2020-01-01' + (hash(i, 2) % 2000)::INT AS day, 'ward ' || hash(i, 3) % 50 AS ward,
     TIMESTAMP '2020-01-01' + to_seconds((hash(i, 4) % 100000000)::BIGINT) AS seen, 'n' || hex(hash(i, 5)) AS note
     FROM range({}) r(i)"""
+ODD_FILES = {  # what a column holds, how the file is written, and what read_csv has to be told
+    "decimal commas": (
+        "replace(cost::VARCHAR, '.', ',') AS cost",
+        "DELIMITER ';'",
+        "decimal_separator=','",
+    ),
+    "a word for an age, 1,000 rows from the end": (
+        "if(id = 1999000, 'unknown', age::VARCHAR) AS age",
+        "DELIMITER ','",
+        "types={'age': 'VARCHAR'}",
+    ),
+    "a dash for the last age": ("if(id = 1999999, '-', age::VARCHAR) AS age", "DELIMITER ','", "nullstr='-'"),
+    "ages such as 34.0": ("age::DOUBLE AS age", "DELIMITER ','", "header=true"),
+}
 
 
 def ratio(ours, theirs, repeats=5):
@@ -61,23 +75,36 @@ def startup(folder):
     )
 
 
+def _fresh(file, code):
+    """Run code that loads `file` into a new database, in a new process."""
+    (database := file.with_suffix(".duckdb")).unlink(missing_ok=True)
+    return run(sys.executable, "-c", f"db, file = {str(database)!r}, {str(file)!r}\n{code}\n{PEAK}")
+
+
+def _dpsql_load(file):
+    return _fresh(file, "from dpsql.shell.cli import main; assert not main(['load', db, file])")
+
+
+def _read_csv(file, told="header=true"):
+    sql = f"CREATE TABLE t AS FROM read_csv(?, {told})"
+    return _fresh(file, f"import duckdb; c = duckdb.connect(db); c.execute({sql!r}, [file]); c.close()")
+
+
 def loading(folder):
-    file, peaks = folder / "t.csv", {}
-
-    def fresh(code):
-        (folder / "t.duckdb").unlink(missing_ok=True)
-        return run(sys.executable, "-c", f"db, file = {str(folder / 't.duckdb')!r}, {str(file)!r}\n{code}\n{PEAK}")
-
-    def ours():
-        peaks[file.stat().st_size] = fresh("from dpsql.shell.cli import main; assert not main(['load', db, file])")
-
+    file = folder / "t.csv"
     for rows in (3_400_000, 13_500_000):
         duckdb.execute(f"SET enable_progress_bar = false; COPY ({CSV.format(rows)}) TO '{file}'")
-        ours()
-    plain = "import duckdb; c = duckdb.connect(db); c.execute('CREATE TABLE t AS FROM read_csv(?)', [file]); c.close()"
-    yield "Loading a clean 1 GB CSV / `read_csv`", ratio(ours, lambda: fresh(plain), 3)
-    for size, printed in peaks.items():
-        yield f"Peak MB in loading {size / 1e6:,.0f} MB", int(printed.split()[-1]) // 1024
+        yield f"Peak MB in loading {file.stat().st_size / 1e6:,.0f} MB", int(_dpsql_load(file).split()[-1]) // 1024
+    yield "Loading a clean 1 GB CSV / `read_csv`", ratio(partial(_dpsql_load, file), partial(_read_csv, file), 3)
+
+
+def odd_files(folder):
+    file = folder / "t.csv"
+    for name, (column, written, told) in ODD_FILES.items():
+        rows = f"SELECT * REPLACE ({column}) FROM ({CSV.format(2_000_000)})"
+        duckdb.execute(f"SET enable_progress_bar = false; COPY ({rows}) TO '{file}' ({written})")
+        figure = ratio(partial(_dpsql_load, file), partial(_read_csv, file, told), 3)
+        yield f"Loading 2M rows with {name} / `read_csv`", figure
 
 
 def people(folder):
@@ -123,7 +150,7 @@ def _engine(name, folder, target, rows, query):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print("| What | Measured |\n|---|---|")
-    for part in (startup, loading, people, postgres, spark):
+    for part in (startup, loading, odd_files, people, postgres, spark):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as scratch:
                 for name, figure in part(Path(scratch)):

@@ -8,6 +8,8 @@ import numpy as np
 
 from dpsql.connection import connect
 from dpsql.errors import DPSQLError
+from dpsql.files.decoding import read_text
+from dpsql.files.missing import looks_missing
 from dpsql.functions.attachments import Attachments
 from dpsql.functions.request import Session, find_table, read_request
 from dpsql.methods.array import whole_counts
@@ -16,25 +18,36 @@ from dpsql.quoting import quote_name
 from dpsql.releases.library import Library
 from dpsql.sources.counting import Counting
 from dpsql.sources.local import LocalTable
-from dpsql.textfile import read_text
 
 _COUNT = re.compile(r"\+?([0-9]{1,18}(?:\.0{1,2})?|[0-9](?:\.[0-9]+)?[eE]\+?[01]?[0-9])")
-_HEADING = re.compile(r"(?i)(?!nan$|inf|n/?a$|null$)(# )?[^\W\d]\D*")
+_HEADING = re.compile(r"(?i)(?!inf)(# )?[^\W\d]\D*")
 
 
 def file_counts(path: Path) -> Counts:
     """One whole number a line, perhaps under a heading. A gap is an error, as it would shift every later bin."""
     cells = [line.strip().rstrip(",;").strip().strip('"').strip() for line in read_text(path).split("\n")]
     filled = [i for i, cell in enumerate(cells) if cell]
-    start = filled[0] + bool(_HEADING.fullmatch(cells[filled[0]])) if filled else 0
+    start = filled[0] + _is_heading(cells[filled[0]]) if filled else 0
     counts = []
     for i in range(start, filled[-1] + 1 if filled else 0):
         if not (_COUNT.fullmatch(cells[i]) and (count := Decimal(cells[i])) == int(count)):
-            raise DPSQLError(f"Line {i + 1} of {path} is not a count. Give one whole number a line, and no gaps.")
+            raise DPSQLError(f"Line {i + 1} of {path} {_fault(cells[i])}.")
         counts.append(int(count))
     if not counts:
         raise DPSQLError(f"{path} holds no counts. Give one whole number a line, or name a table and a column.")
     return whole_counts(np.array(counts))
+
+
+def _fault(cell: str) -> str:
+    if looks_missing(cell):
+        return "has no count, and a gap would shift every later bin. Write 0 for an empty bin, or take the line out"
+    if re.fullmatch(r"\d.*[,;\t ].*", cell):
+        return "has several cells, or marks between thousands. Give one whole number a line, in plain digits"
+    return "is not a count. Give one whole number a line, under one line of heading at most"
+
+
+def _is_heading(cell: str) -> bool:
+    return bool(_HEADING.fullmatch(cell)) and not looks_missing(cell)
 
 
 def column_counts(database: Path, table: str, column: str, shape: dict[str, str]) -> Counts:

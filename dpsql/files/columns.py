@@ -1,4 +1,4 @@
-"""Choosing each column's type and form from a survey, and the SQL that reads it so."""
+"""Choosing each column's type and form from a survey."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from dpsql.errors import DPSQLError
 from dpsql.files import forms
 from dpsql.files.contents import Contents
+from dpsql.files.missing import missing_words
 from dpsql.files.options import Options
-from dpsql.files.survey import Survey, among, missing_words
+from dpsql.files.survey import Survey
 
 _INTEGER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
 
@@ -37,48 +38,10 @@ class Column:
         words = missing_words(self.options, self.form == "text" and self.survey.values > 0)
         return [word for word in words if word != "NA" or self.options.null or not self.survey.codes]
 
-    def sql(self, misfit: str) -> str:
-        """The column's values, with `misfit` for a cell that is none, or that shows the survey to be too short."""
-        if self.form == "kept":
-            return f"c{self.index}"
-        cell = f"CAST(c{self.index} AS VARCHAR)"
-        text = forms.trimmed(cell)
-        if self.form == "text":
-            nulls, unseen = ([w for w in self.nulls if (w in self.survey.words) == seen] for seen in (True, False))
-            rest = text if self.survey.values or self.declared else misfit
-            broken = "false" if self.survey.breaks else f"contains({text}, chr(10))"
-            slow = f"""CASE WHEN {cell} IS NULL OR {among(text, ["", *nulls])} THEN NULL
-                WHEN {among(text, unseen)} OR {broken} THEN {misfit} ELSE {rest} END"""
-            bare = f"{cell} >= '!' AND {cell} < '~' AND NOT suffix({cell}, ' ') AND NOT suffix({cell}, '\u00a0')"
-            bare += f" AND NOT contains({cell}, chr(10))"
-            quick = f"CASE WHEN {bare} AND NOT {among(cell, self.nulls)} THEN {cell} END" if rest == text else None
-        else:
-            missing = among(text, ["", *self.nulls])
-            slow = f"CASE WHEN {cell} IS NULL OR {missing} THEN NULL ELSE coalesce({self._read(text)}, {misfit}) END"
-            quick = None if self.options.null else forms.read_quickly(self.form, self.type, cell)
-        return f"CAST(coalesce({quick or 'NULL'}, {slow}) AS {self.type})"
-
-    def misfit_sql(self) -> str:
-        """Whether `sql` would call a cell a misfit."""
-        text = forms.trimmed(f"CAST(c{self.index} AS VARCHAR)")
-        nulls = [word for word in self.nulls if self.form != "text" or word in self.survey.words]
-        return f"CASE WHEN {self.sql('NULL')} IS NULL THEN NOT {among(text, ['', *nulls])} END"
-
-    def _read(self, text: str) -> str:
-        """NULL rather than a rounded value."""
-        if self.form == "cast":
-            return f"TRY_CAST({text} AS {self.type})"
-        currency = "".join(map(re.escape, self.survey.currencies[:1]))
-        value = forms.read(self.form, text, currency, self.options.dates, self.declared)
-        cast = f"TRY_CAST(v AS {self.type})"
-        if self.form in forms.MARKS and self.type not in ("FLOAT", "DOUBLE"):
-            exact = f"CAST({cast} AS VARCHAR)::DOUBLE = v::DOUBLE"
-            exact += "" if self.declared else " AND NOT regexp_matches(v, '[.eE]')"
-        elif self.form in forms.MOMENTS and self.type in ("DATE", "TIMESTAMP_S", "TIMESTAMP_MS"):
-            exact = f"CAST({cast} AS TIMESTAMP) = v"
-        else:
-            return f"TRY_CAST({value} AS {self.type})"
-        return f"list_transform([{value}], lambda v: CASE WHEN {exact} THEN {cast} END)[1]"
+    @property
+    def known_nulls(self) -> Sequence[str]:
+        """Those that the user has named, or is told of."""
+        return [word for word in self.nulls if self.options.null or word in self.survey.words]
 
 
 def forms_for(type_: str) -> Sequence[str]:
@@ -94,7 +57,8 @@ def choose_columns(
     contents: Contents, surveys: Mapping[int, Survey], declared: Mapping[int, str], options: Options
 ) -> list[Column]:
     """A column that can be read in two ways follows the option, or else the columns that can be read in one."""
-    settled = {survey.fitting[0] for survey in surveys.values() if survey.values and len(survey.fitting) == 1}
+    fitting_of = {i: _fitting(survey, i in contents.strings and i not in declared) for i, survey in surveys.items()}
+    settled = {fitting[0] for fitting in fitting_of.values() if len(fitting) == 1}
     # 1,2 between commas and 250.1 between semicolons may be a list and a code, which say nothing of the others.
     settled -= {mark for mark, delimiter in (("comma", ","), ("point", ";")) if delimiter in contents.delimiters}
     columns = []
@@ -105,12 +69,21 @@ def choose_columns(
         elif type_ and not forms_for(type_):
             form = "text" if type_ == "VARCHAR" else "cast"
         else:
-            fitting = survey.fitting if survey.values and len(survey.currencies) < 2 else []
+            fitting = fitting_of[i]
             if type_ and not fitting:
                 fitting = [max(forms_for(type_), key=lambda form: survey.fits.get(form, 0))]
             form = _settle(i, fitting, survey, settled, contents, options) if fitting else "text"
+            if not type_ and survey.long.get(form) and not survey.whole[form]:
+                form = "text"
         columns.append(Column(i, name, type_ or _type(form, survey), form, survey, i in declared, options))
     return columns
+
+
+def _fitting(survey: Survey, quoted: bool) -> list[str]:
+    """What JSON has in quotes may be a date, but is no number or boolean."""
+    if not survey.values or len(survey.currencies) > 1:
+        return []
+    return [form for form in survey.fitting if not (quoted and form in ("boolean", *forms.MARKS))]
 
 
 def _settle(

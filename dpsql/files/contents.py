@@ -3,17 +3,20 @@
 import csv
 import glob
 import os
+import shutil
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from dpsql.errors import DPSQLError
-from dpsql.files.decoding import is_gzipped
-from dpsql.files.layout import LONGEST_LINE
+from dpsql.files.decoding import is_gzipped, open_text
+from dpsql.files.limits import LONGEST_LINE
 from dpsql.files.sheets import Sheet
 from dpsql.progress import progress
 from dpsql.quoting import fold, quote_text
+
+_TAIL = 2**14  # bytes
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Contents:
     delimiters: frozenset[str | None] = frozenset()  # between several columns
     notes: Sequence[str] = ()
     sheet: str | None = None
+    last_rows: str | None = None  # like `sql`, where they are quick to get
 
 
 def path_sql(*paths: Path) -> str:
@@ -41,7 +45,8 @@ def same_columns(first: Sequence[str], other: Sequence[str], what: object, than:
     places = {fold(name): i for i, name in enumerate(other)}
     if missing := [name for name in first if fold(name) not in places]:
         raise DPSQLError(f"{what} lacks the column {missing[0]}, which {than} has. Give both the same columns.")
-    if extra := [name for name in other if fold(name) not in map(fold, first)]:
+    wanted = set(map(fold, first))
+    if extra := [name for name in other if fold(name) not in wanted]:
         raise DPSQLError(f"{what} has the column {extra[0]}, which {than} lacks. Give both the same columns.")
     return [places[fold(name)] for name in first]
 
@@ -52,19 +57,24 @@ def sheet_contents(sheets: Sequence[Sheet], scratch: Path) -> Contents:
     orders = [same_columns(names, _numbered(sheet), sheet.path, sheets[0].path) for sheet in sheets]
     groups: dict[tuple[str, tuple[int, ...], bool], list[Path]] = defaultdict(list)
     for i, (sheet, order) in enumerate(zip(sheets, orders, strict=True)):
-        path = sheet.path if sheet.plain else _stage(sheet, scratch / f"{i}.csv")
-        groups[(sheet.plain and sheet.delimiter) or ",", tuple(order), is_gzipped(path)].append(path)
+        path = sheet.path if sheet.plain else (_copy if sheet.regular else _stage)(sheet, scratch / f"{i}.csv")
+        delimiter = (sheet.regular and sheet.delimiter) or ","
+        groups[delimiter, tuple(order), is_gzipped(path)].append(path)
 
     def find(column: int, text: str) -> str:
         for sheet, order in zip(sheets, orders, strict=True):
-            for line, cells in sheet.rows():
-                if cells[order[column]].strip() == text.strip():
-                    return f"Line {line:,} of {sheet.path}"
+            if line := sheet.line_of(order[column], text.strip()):
+                return f"Line {line:,} of {sheet.path}"
         return f"A line of {sheets[0].path}"
 
     titled = (s for s in sheets if s.header.titled)
     notes = [f"The names are on line {s.header.line} of {s.path}; the text above them is left out." for s in titled]
-    if any(sheet.form.startswith("cp1252") for sheet in sheets):
+    for sheet in (sheet for sheet in sheets if sheet.header.first_row > sheet.header.line + 1):
+        notes.append(
+            f"The rows start on line {sheet.header.first_row} of {sheet.path}; what stands between the names and them, "
+            "such as units, is left out. --first-row sets the line."
+        )
+    if any(sheet.encoding == "cp1252" for sheet in sheets):
         notes.append("The text is read as cp1252. If letters look wrong, name their code page with --encoding.")
     return Contents(
         " UNION ALL ".join(_read_csv(paths, *how) for how, paths in groups.items()),
@@ -78,11 +88,23 @@ def sheet_contents(sheets: Sequence[Sheet], scratch: Path) -> Contents:
         ),
         delimiters=frozenset(sheet.delimiter for sheet in sheets if len(names) > 1),
         notes=notes,
+        last_rows=_last_rows(path, delimiter, orders[-1], scratch / "last.csv"),
     )
 
 
 def _numbered(sheet: Sheet) -> list[str]:
     return [name or f"number {i}" for i, name in enumerate(sheet.header.names, 1)]
+
+
+def _copy(sheet: Sheet, path: Path) -> Path:
+    """As UTF-8, from the first row on."""
+    assert sheet.encoding and sheet.delimiter
+    with open_text(sheet.path, sheet.encoding) as text, path.open("w", encoding="utf-8", newline="") as file:
+        for _ in range(sheet.header.first_row - 1):
+            text.readline()
+        file.write(sheet.delimiter.join('""' for _ in sheet.header.names) + "\n")
+        shutil.copyfileobj(text, file, 2**20)
+    return path
 
 
 def _stage(sheet: Sheet, path: Path) -> Path:
@@ -97,9 +119,22 @@ def _stage(sheet: Sheet, path: Path) -> Path:
     return path
 
 
+def _last_rows(path: Path, delimiter: str, order: Sequence[int], copy: Path) -> str | None:
+    """Totals and empty rows stand at a file's end, and to meet them only there would mean loading it twice."""
+    if is_gzipped(path) or path.stat().st_size < 64 * _TAIL:
+        return None
+    with path.open("rb") as file:
+        file.seek(-_TAIL, os.SEEK_END)
+        lines = file.read().splitlines()[1:]
+    if not lines or any(line.count(b'"') % 2 for line in lines):  # a cell may span lines
+        return None
+    copy.write_bytes(b"\n".join([delimiter.join('""' for _ in order).encode(), *lines, b""]))
+    return _read_csv([copy], delimiter, order, False)
+
+
 def _read_csv(paths: Sequence[Path], delimiter: str, order: Sequence[int], gzipped: bool) -> str:
     columns = ", ".join(f"f{i}: 'VARCHAR'" for i in range(len(order)))
     return f"""SELECT {", ".join(f"f{place} AS c{i}" for i, place in enumerate(order))} FROM read_csv(
         {path_sql(*paths)}, auto_detect=false, header=true, columns={{{columns}}}, delim={quote_text(delimiter)},
         quote='"', escape='"', strict_mode=true, hive_partitioning=false, compression='{"gzip" if gzipped else "none"}',
-        max_line_size={LONGEST_LINE // 2}, buffer_size={LONGEST_LINE // 2})"""
+        max_line_size={LONGEST_LINE}, buffer_size={LONGEST_LINE})"""

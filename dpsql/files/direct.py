@@ -40,10 +40,11 @@ def load_file(library: Library, file: DataFile, given: Options) -> Loaded:
         raise DPSQLError(
             f"The ledger of {file.path.name} is for the sheet {known['sheet']}. Use dpsql load for another."
         )
-    kept = {account.unit.column: "VARCHAR" for account in accounts if account.unit}  # no id can regroup the others
-    kept |= {name: axis.type.sql for record in library.published(file.table) for name, axis in record.columns.items()}
+    units = {account.unit.column: "VARCHAR" for account in accounts if account.unit}  # no id can regroup the others
+    kept = {name: axis.type.sql for record in library.published(file.table) for name, axis in record.columns.items()}
+    ids = frozenset(map(fold, units)) - set(map(fold, kept))
     with store.cursor() as cursor:
-        target = Target(file.table.sql, file.table.name, published=kept | options.get("types", {}))
+        target = Target(file.table.sql, file.table.name, published=units | kept | options.get("types", {}), ids=ids)
         loaded = load(cursor, [Path(os.path.relpath(file.path))], target, Options(**options | {"types": given.types}))
         cursor.execute(f"COMMENT ON TABLE {target.sql} IS '{FILE_MARK}'")
     if accounts and names and set(map(fold, names)).isdisjoint(map(fold, loaded.columns)):

@@ -23,7 +23,7 @@ def read_contents(
     if len(kinds) > 1 and kinds.keys() & {"parquet", "json"}:
         raise DPSQLError(f"{' and '.join(map(str, kinds.values()))} have different formats. Load one, then --append.")
     if "parquet" in kinds:
-        return parquet_contents(cursor, paths, scratch)
+        return parquet_contents(cursor, paths, options, scratch)
     if "json" in kinds:
         return json_contents(cursor, paths, options, scratch, careful)
     sheets = [

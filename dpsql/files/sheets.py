@@ -2,14 +2,15 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from dpsql.errors import DPSQLError, did_you_mean
-from dpsql.files.decoding import choose_encoding, empty_file, open_bytes, read_lines
+from dpsql.files.decoding import choose_encoding, empty_file, open_bytes, open_text, read_lines
 from dpsql.files.layout import HEAD, Header, Row, find_delimiter, find_header, split
+from dpsql.files.limits import LONGEST_LINE, check_width
 from dpsql.files.options import Options
 
 _NO_ROW = re.compile(r"\s*(\(\d+ rows?( affected)?\)|\x1a)?\s*")  # or the last line of psql, sqlcmd or DOS
@@ -23,15 +24,40 @@ class Sheet:
     read: Callable[[], Iterator[Row]]
     form: str  # for a person
     delimiter: str | None = None
-    plain: bool = False  # DuckDB can read it as it is
+    encoding: str | None = None  # of text
+    regular: bool = False  # DuckDB can split its rows
     name: str | None = None  # in a workbook
     numbers: set[int] = field(default_factory=set)  # the columns in which reading has met a workbook's decimals
+
+    @property
+    def plain(self) -> bool:
+        """DuckDB can read it as it is."""
+        return self.regular and self.encoding == "utf-8" and (self.header.line, self.header.first_row) == (1, 2)
+
+    def line_of(self, place: int, text: str) -> int | None:
+        """Where a column holds a text."""
+        rows = itertools.chain(self._lines_with(text), self.rows())
+        return next((line for line, cells in rows if cells[place].strip() == text), None)
+
+    def _lines_with(self, text: str) -> Iterator[Row]:
+        """Whole rows that stand on one line. Searching is much quicker than splitting every line."""
+        if not (self.regular and self.encoding and self.delimiter):
+            return
+        with open_text(self.path, self.encoding) as file:
+            start = 1
+            while chunk := file.read(2**18) + file.readline():
+                for line, row in enumerate(chunk.split("\n") if text in chunk else (), start):
+                    if text in row and line > self.header.line and line >= self.header.first_row:
+                        _, cells = next(split([row], self.delimiter, self.path, strict=False))
+                        if len(cells) == len(self.header.names):
+                            yield line, cells
+                start += chunk.count("\n")
 
     def rows(self) -> Iterator[Row]:
         """The rows under the header, each as wide as it is."""
         names, width = self.header.names, len(self.header.names)
         for line, cells in self.read():
-            if line <= self.header.line or (len(cells) < width > 1 and _NO_ROW.fullmatch("".join(cells))):
+            if line < self.header.first_row or (len(cells) < width > 1 and _NO_ROW.fullmatch("".join(cells))):
                 continue
             if len(cells) != width:
                 if "".join(cells[width:]).strip() or (cells and any(names[len(cells) :])):
@@ -46,7 +72,7 @@ class Sheet:
 
 def text_sheet(path: Path, options: Options, careful: bool) -> Sheet:
     encoding = choose_encoding(path, options.encoding, careful)
-    lines = list(itertools.islice(read_lines(path, encoding), HEAD + (options.header or 0)))
+    lines = list(_head(read_lines(path, encoding), _head_size(options)))
     delimiter = options.delimiter or find_delimiter(lines)
     quotes = not options.no_quotes
     head = list(split(lines, delimiter, path, strict=False, quotes=quotes))
@@ -54,12 +80,19 @@ def text_sheet(path: Path, options: Options, careful: bool) -> Sheet:
     by_r = len(head) > 2 and options.header in (None, 1) and all(line.startswith('"') for line in lines)
     if by_r := by_r and all(len(cells) == len(head[0][1]) + 1 and cells[-1] for _, cells in head[1:]):
         head[0][1].insert(0, "")
-    header = find_header(head, 1 if by_r else options.header, path)
+    header = find_header(head, replace(options, header=1) if by_r else options, path)
     padded = any(f'{delimiter} "' in line for line in lines)  # DuckDB would not see that as a quote
-    plain = encoding == "utf-8" and header.line == 1 and quotes and not (padded or by_r or careful)
+    one_line = not any("\n" in cell for line, cells in head if line == header.line for cell in cells)
+    regular = quotes and one_line and not (padded or by_r or careful)
     form = encoding + f", {_DELIMITERS.get(delimiter, repr(delimiter))}" * (len(header.names) > 1)
     return Sheet(
-        path, header, lambda: split(read_lines(path, encoding), delimiter, path, quotes=quotes), form, delimiter, plain
+        path,
+        header,
+        lambda: split(read_lines(path, encoding), delimiter, path, quotes=quotes),
+        form,
+        delimiter,
+        encoding,
+        regular,
     )
 
 
@@ -86,6 +119,7 @@ def workbook_sheet(path: Path, options: Options) -> Sheet:
     if name is None and len(tables) > 1:
         raise DPSQLError(f"{path} has several sheets: {', '.join(sheets)}. Choose one with --sheet.")
     name = name or tables[0]
+    check_width(sheets[name].width, path)
     numbers: set[int] = set()
 
     def read() -> Iterator[Row]:
@@ -93,15 +127,29 @@ def workbook_sheet(path: Path, options: Options) -> Sheet:
             numbers.update(i for i, cell in enumerate(row) if isinstance(cell, float) and not cell.is_integer())
             yield line, [*map(_text, row)]
 
-    head = list(itertools.islice(read(), HEAD + (options.header or 0)))
+    head = list(itertools.islice(read(), _head_size(options)))
     return Sheet(
         path,
-        find_header(head, options.header, path),
+        find_header(head, options, path),
         read,
         f"sheet {name}" + f", one of {len(sheets)}" * (len(sheets) > 1),
         name=name,
         numbers=numbers,
     )
+
+
+def _head_size(options: Options) -> int:
+    return HEAD + max(options.header or 0, options.first_row or 0)
+
+
+def _head(lines: Iterable[str], count: int) -> Iterator[str]:
+    """Fewer, if they are long."""
+    size = 0
+    for number, line in enumerate(itertools.islice(lines, count)):
+        yield line
+        size += len(line)
+        if size > LONGEST_LINE // 8 and number > count - HEAD + 4:
+            return
 
 
 def _is_remarks(sheet: Any) -> bool:

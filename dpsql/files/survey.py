@@ -1,18 +1,15 @@
 """How many cells of each column have each form."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from dpsql.files import forms
+from dpsql.files.missing import missing_words
 from dpsql.files.options import Options
 from dpsql.quoting import quote_text
 
 Query = Callable[[str], list[tuple[Any, ...]]]
-_MISSING_TEXT = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "\\N")
-_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")  # of a spreadsheet's formulas
-_TOTALS = "(?i)(grand |sub)?totals?:?|sum:?|summe|gesamt"
-_MISSING = (*_MISSING_TEXT, "na", "n.a.", "NaN", "nan", "None", "none", "Null", "<NA>", "NaT", "-", "–", "—", "?", ".")
 
 
 @dataclass(frozen=True)
@@ -21,71 +18,98 @@ class Survey:
 
     values: int = 0  # cells that are neither empty nor a word for a missing value
     fits: Mapping[str, int] = field(default_factory=dict)  # by form
+    strays: Mapping[str, str | None] = field(default_factory=dict)  # by form: the first cell that does not fit
     whole: Mapping[str, bool] = field(default_factory=dict)  # by decimal mark: every number is a BIGINT
+    floats: Mapping[str, bool] = field(default_factory=dict)  # by decimal mark: one has decimals or an exponent
+    long: Mapping[str, bool] = field(default_factory=dict)  # by decimal mark: a DOUBLE would change a whole number
     words: Sequence[str] = ()  # for a missing value
     currencies: Sequence[str] = ()
     commas: bool = False
     points: int = 0  # cells with one
     clocks: bool = False
     short_years: bool = False
+    serials: bool = False  # every value could be a spreadsheet's number for a day
+    recent_serials: bool = False
     codes: bool = False  # such as US, beside which NA is Namibia
-    total: bool = False  # one cell alone says Total
+    totals: bool = False  # a cell says Total, and no more
+    like_totals: int = 0  # cells that start so: Total visits, but also Total hip replacement
     breaks: bool = False  # a cell spans lines
+    hard_spaces: bool = False  # inside a cell
 
     @property
     def fitting(self) -> list[str]:
         return [form for form in forms.FORMS if self.fits.get(form, 0) == self.values]
 
-
-def missing_words(options: Options, text: bool) -> Sequence[str]:
-    """Among numbers a dash can only mean that there is none; among text it may be an answer."""
-    return options.null if options.null is not None else _MISSING_TEXT if text else _MISSING + _ERRORS
+    def groups(self, mark: str) -> bool:
+        """Whether the other mark was seen, which then stands between thousands."""
+        return bool(self.commas if mark == "point" else self.points)
 
 
 def among(text: str, words: Sequence[str]) -> str:
     return f"{text} IN ({', '.join(map(quote_text, words))})" if words else "false"
 
 
+def cells_of(rows: str, columns: Collection[int], numbered: bool = False) -> str:
+    """A row for each cell: its column i, its text, and its place. Numbering takes one thread, so it is for few rows."""
+    texts = ", ".join(f"c{i}::VARCHAR" for i in columns)
+    placed = f"SELECT *, {'row_number() OVER ()' if numbered else '0'} AS place FROM ({rows})"
+    return f"SELECT unnest({list(columns)}) AS i, unnest([{texts}]) AS cell, place FROM ({placed})"
+
+
 def take_survey(
-    query: Query, rows: str, tried: Mapping[int, Sequence[str]], declared: Sequence[int], options: Options
+    query: Query, cells: str, tried: Mapping[int, Sequence[str]], declared: Collection[int], options: Options
 ) -> dict[int, Survey]:
-    """`tried` has the forms to try on each column of `rows`. One expression serves all columns, however many."""
-    if not tried:
-        return {}
+    """`tried` has the forms to try on each column of `cells`. One expression serves all columns, however many."""
 
     def read(form: str) -> str:
         nothing = "TIMESTAMP" if form in forms.MOMENTS else "VARCHAR"
         columns = [i for i in tried if form in tried[i]]
         cases = [
-            f"WHEN i IN {group} THEN {forms.read(form, 'v', forms.CURRENCY, options.dates, is_declared)}"
+            f"WHEN i IN {group} THEN {forms.read(form, 'v', forms.CURRENCY, options, is_declared)}"
             for is_declared in (False, True)
             if (group := [i for i in columns if (i in declared) == is_declared])
         ]
         return f"CASE WHEN missing THEN NULL {' '.join(cases)} END" if cases else f"NULL::{nothing}"
 
-    cells = f"SELECT unnest({list(tried)}) AS i, unnest([{', '.join(f'c{i}::VARCHAR' for i in tried)}]) AS cell"
-    missing = among("v", missing_words(options, False))
+    def by(keys: Sequence[str], measure: Callable[[str], str]) -> str:
+        return "{" + ", ".join(f"'{form}': {measure(f'_{form}')}" for form in keys) + "}"
+
+    def count(test: str) -> str:
+        return f"coalesce(sum(CASE WHEN {test} THEN n END), 0)"
+
+    measures = {
+        "values": count("NOT missing"),
+        "fits": by(forms.FORMS, lambda value: count(f"{value} NOTNULL")),
+        "strays": by(forms.FORMS, lambda value: f"arg_min(v, CASE WHEN {value} ISNULL AND NOT missing THEN place END)"),
+        "whole": by(forms.MARKS, lambda number: f"bool_and({number} ISNULL OR {forms.integer(number)} NOTNULL)"),
+        "floats": by(forms.MARKS, lambda number: f"bool_or({forms.is_float(number)})"),
+        "long": by(forms.MARKS, lambda number: f"bool_or({forms.is_long(number)})"),
+        "words": "coalesce(list(v ORDER BY v) FILTER (missing), [])",
+        "currencies": "coalesce(list(DISTINCT sign) FILTER (sign <> ''), [])",
+        "commas": "bool_or(contains(v, ','))",
+        "points": count("contains(v, '.') AND NOT missing"),
+        "clocks": "bool_or(contains(v, ':'))",
+        "short_years": f"bool_or({forms.matches('day', forms.SHORT_YEAR)})",
+        "serials": f"bool_and(missing OR {forms.matches('v', forms.LIKELY_SERIAL)})",
+        "recent_serials": f"bool_and(missing OR {forms.matches('v', forms.RECENT_SERIAL)})",
+        "codes": f"bool_or(NOT missing AND {forms.is_code('v')})",
+        "totals": f"bool_or({forms.matches('v', forms.TOTAL)})",
+        "like_totals": count(forms.matches("v", forms.LIKE_TOTAL)),
+        "breaks": "bool_or(contains(v, chr(10)))",
+        "hard_spaces": f"bool_or(contains(v, '{forms.HARD_SPACE}'))",
+    }
     found = query(f"""
-        WITH texts AS (SELECT i, {forms.trimmed("cell")} AS v FROM ({cells} FROM ({rows}))),
-            filled AS (SELECT *, {missing} AS missing FROM texts WHERE v <> ''),
+        WITH spellings AS (SELECT i, cell, count(*) AS n, min(place) AS place FROM ({cells}) GROUP BY i, cell),
+            texts AS (
+                SELECT i, {forms.trimmed("cell")} AS v, sum(n) AS n, min(place) AS place FROM spellings GROUP BY ALL
+            ),
+            filled AS (SELECT *, {among("v", missing_words(options, False))} AS missing FROM texts WHERE v <> ''),
             tried AS (SELECT *, {", ".join(f"{read(form)} AS _{form}" for form in forms.FORMS)} FROM filled),
             seen AS (
                 SELECT *, CASE WHEN coalesce(_ymd, _dmy, _mdy, _named) NOTNULL THEN v END AS day,
                     CASE WHEN coalesce(_point, _comma) <> v THEN regexp_extract(v, '{forms.CURRENCY}') END AS sign
                 FROM tried
             )
-        SELECT i, count(*) FILTER (NOT missing), {{{", ".join(f"'{form}': count(_{form})" for form in forms.FORMS)}}},
-            {{'point': {_whole("_point")}, 'comma': {_whole("_comma")}}},
-            coalesce(list(DISTINCT v ORDER BY v) FILTER (missing), []),
-            coalesce(list(DISTINCT sign) FILTER (sign <> ''), []),
-            bool_or(contains(v, ',')), count_if(contains(v, '.') AND NOT missing), bool_or(contains(v, ':')),
-            bool_or({forms.matches("day", forms.SHORT_YEAR)}),
-            bool_or(strlen(v) = 2 AND NOT missing AND {forms.matches("v", "[A-Z]{2}")}),
-            count_if({forms.matches("v", _TOTALS)}) = 1, bool_or(contains(v, chr(10)))
-        FROM seen GROUP BY i""")
-    return {i: Survey() for i in tried} | {row[0]: Survey(*row[1:]) for row in found}
-
-
-def _whole(number: str) -> str:
-    digits = forms.matches(number, "[+-]?[0-9]+")
-    return f"bool_and({number} IS NULL OR ({digits} AND TRY_CAST({number} AS BIGINT) IS NOT NULL))"
+        SELECT i, {", ".join(measures.values())} FROM seen GROUP BY i""")
+    surveys = {i: Survey(**dict(zip(measures, row, strict=True))) for i, *row in found}
+    return {i: surveys.get(i, Survey()) for i in tried}

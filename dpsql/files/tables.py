@@ -43,6 +43,10 @@ def load_table(
                 raise DPSQLError(f"{target.label} keeps its types when rows are added. Leave --types out.")
             target = Target(target.sql, target.label, describe(cursor, target.sql))
         library.ledger.follow(catalog)
+        if existing and replace:  # today's numbers may all be whole
+            axes = (item for record in library.published(existing) for item in record.columns.items())
+            doubles = {name: "DOUBLE" for name, axis in axes if axis.type.sql == "DOUBLE"}
+            target = Target(target.sql, target.label, published=doubles)
         loaded = load(cursor, paths, target, options)
         catalog = library.catalog(cursor)
         library.ledger.tag(catalog)

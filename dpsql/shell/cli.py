@@ -14,6 +14,7 @@ import duckdb
 
 from dpsql.connection import open_session
 from dpsql.errors import DPSQLError
+from dpsql.files.decoding import decode, read_text
 from dpsql.files.names import is_data_file
 from dpsql.files.options import Options
 from dpsql.shell.arguments import Parser, UsageError
@@ -21,7 +22,6 @@ from dpsql.shell.dots import Quit, run_script
 from dpsql.shell.reading import add_reading_options, reading_options
 from dpsql.shell.session import Shell
 from dpsql.shell.terminal import remark, report
-from dpsql.textfile import decode, read_text
 
 _COMMANDS = """\
 other commands, each with its own --help:

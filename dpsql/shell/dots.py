@@ -13,6 +13,7 @@ import duckdb
 
 from dpsql.catalog import Catalog, Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.files.decoding import read_text
 from dpsql.interrupts import interruptible
 from dpsql.quoting import fold, readable_name, typed_label
 from dpsql.shell.footers import standing
@@ -20,7 +21,6 @@ from dpsql.shell.output import MODES
 from dpsql.shell.scripts import pieces
 from dpsql.shell.session import Shell
 from dpsql.shell.terminal import columns_of, one_line, remark, report, width
-from dpsql.textfile import read_text
 
 _GAUGE = 20
 

@@ -1,4 +1,5 @@
 import gzip
+import json
 import re
 from datetime import date, datetime
 from decimal import Decimal
@@ -47,7 +48,7 @@ def read(tmp_path, monkeypatch):
             (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
         with duckdb.connect() as con:
             try:
-                loaded = load(con, find_files(name), Target("t", "t"), Options(**options))
+                loaded = load(con, find_files(name), Target("memory.main.t", "t"), Options(**options))
             except dpsql.DPSQLError:
                 assert not con.execute("SHOW TABLES").fetchall()
                 raise
@@ -88,6 +89,18 @@ def test_workbooks_parquet_and_patterns(read, tmp_path):
     ("first", "last", "type_", "value"),
     [
         ("7", "1.5", "DOUBLE", 1.5),
+        ("7", "34.0", "BIGINT", 34),
+        ("7.0", "1e+05", "BIGINT", 100000),
+        ("7,0", "34,5", "DOUBLE", 34.5),
+        ("7.0", "41000000000000001", "BIGINT", 41000000000000001),
+        ("41000000000000001", "41000000000000003.0", "BIGINT", 41000000000000003),
+        ("7.5", "41000000000000001", "VARCHAR", "41000000000000001"),
+        ("41000000000000001", "4.1e+16", "VARCHAR", "4.1e+16"),
+        ("1.200,50 €", "-7,25 €", "DOUBLE", -7.25),
+        ("$1,200.5", "$1,20", "VARCHAR", "$1,20"),
+        ("7", "\uff13\uff14", "BIGINT", 34),
+        ("25.03.2024", "31.02.2024", "VARCHAR", "31.02.2024"),
+        ("3/25/2024 9:05", "3/26/2024 10:05:01", "TIMESTAMP", datetime(2024, 3, 26, 10, 5, 1)),
         ("7", "0x10", "VARCHAR", "0x10"),
         ("7", "007", "VARCHAR", "007"),
         ("250.01", "038.9", "VARCHAR", "038.9"),
@@ -167,6 +180,8 @@ def test_a_file_that_settles_itself(read, text, row):
         ("a,b\n1,300\n", {"types": {"b": "TINYINT"}}, "Line 2 .* no TINYINT"),
         ("a,b\n1,0.125\n", {"types": {"b": "DECIMAL(9,2)"}}, "Line 2 .* no DECIMAL"),
         ("a,b\n1,2024-01-01 10:00\n", {"types": {"b": "DATE"}}, "Line 2 .* no DATE"),
+        ("a,b\n1,45376\n", {"types": {"b": "DATE"}}, "Line 2 .* serials.*--epoch 1899-12-30"),
+        ("a,b\n1,2\n", {"first_row": 1}, "--first-row must be a later line"),
         ("a,b\n1,2\n", {"types": {"b": "INT); DROP TABLE x"}}, "not a type"),
         ("a,secret,secret\nb,c,d\n", {}, "one name twice"),
         ("[{}]", {}, "no columns"),
@@ -212,5 +227,99 @@ def test_amounts_in_any_convention(tmp_path_factory, cents, marks):
     texts = (f"{Decimal(n) / 100:,.2f}".translate(str.maketrans(",.", marks)) for n in cents)
     path.write_text("k\tx\n" + "".join(f"a\t{text}\n" for text in texts))
     with duckdb.connect() as con:
-        load(con, [path], Target("t", "t"), Options(types={"x": "DECIMAL(18,2)"}))
+        load(con, [path], Target("memory.main.t", "t"), Options(types={"x": "DECIMAL(18,2)"}))
         assert [x * 100 for (x,) in con.execute("SELECT x FROM t").fetchall()] == cents
+
+
+@pytest.mark.parametrize("place", [0, 3000])
+@pytest.mark.parametrize(
+    ("usual", "odd", "note", "row"),
+    [
+        ("east,10", "Total,30000", "ward reads as a total", ("Total", 30000)),
+        ("Total hip,10", "GRAND TOTAL (4 visits),5", "ward reads as a total", ("GRAND TOTAL (4 visits)", 5)),
+        ("east,10", "Total visits,5", "ward reads as a total", ("Total visits", 5)),
+        ("east,10", "west,-", "In x, '-' is read as NULL", ("west", None)),
+        ("east,2024-03-25", "west,NaT", "In x, 'NaT' is read as NULL", ("west", None)),
+        ("east,10", "west,34.0", "In x, every number is whole", ("west", 34)),
+        ("east,1.5", 'west,"1,200"', "comma is read as marking thousands", ("west", 1200)),
+        ("east,25 Mar 2024", "west,5 Mar 24", "two digits", ("west", date(2024, 3, 5))),
+        ("east,10", "far\u00a0west,5", "ward hold no-break spaces", ("far\u00a0west", 5)),
+        ("east,10", "west,ten", "x is text. Line {line:,} ", ("west", "ten")),
+    ],
+)
+def test_an_odd_row_is_read_and_noted_wherever_it_stands(read, usual, odd, note, row, place):
+    lines = [usual] * 3000
+    lines.insert(place, odd)
+    loaded, rows = read("ward,x\n" + "\n".join(lines), header=1)
+    assert rows[place] == row and len(rows) == 3001
+    assert note.format(line=place + 2) in "\n".join(loaded.notes)
+
+
+@pytest.mark.parametrize("end", [",,\nTotal,1.5,\n", '"x\nTotal,x,\nz",1.5,\n'])
+def test_the_end_of_a_large_file_is_read_as_rows(read, end):
+    loaded, rows = read("a,b,c\n" + f"{'x' * 99},1,\n" * 12_000 + end)
+    assert (loaded.columns["b"], len(rows), rows[-1][1]) == ("DOUBLE", 12_001, 1.5)
+    assert ("reads as a total" in "".join(loaded.notes)) == end.startswith(",")
+
+
+def test_a_late_code_keeps_na_and_a_late_byte_is_not_replaced(read):
+    assert read("a,b\nNA,1\n" + "east,1\n" * 3000 + "US,1\n")[1][0][0] == "NA"
+    text = "Export\n\na,b\n" + f"{'x' * 99},1\n" * 12_000 + "é,1\n"
+    assert read(gzip.compress(text.encode("cp1252")))[1][-1] == ("é", 1)
+
+
+def test_each_column_of_a_wide_file_has_its_own_type(read):
+    usual = ["4", "a", "1.5", "25.03.2024", "4", "4", ""] * 30
+    late = ["4.5", "NA", "x", "-", "4.0", "5", "7"] * 30
+    lines = [[f"q{i}" for i in range(len(usual))], *[usual] * 300, late]
+    lines[200] = ["9" if i == 12 else cell for i, cell in enumerate(usual)]
+    loaded, rows = read("\n".join(map(",".join, lines)))
+    assert [*loaded.columns.values()] == ["DOUBLE", "VARCHAR", "VARCHAR", "DATE", "BIGINT", "BIGINT", "BIGINT"] * 30
+    assert rows[0] == (4, "a", "1.5", date(2024, 3, 25), 4, 4, None) * 30
+    assert rows[-1] == (4.5, None, "x", None, 4, 5, 7) * 30
+    assert rows[199][5::7] == (4, 9, *[4] * 28) and len(loaded.notes) < 20
+
+
+def test_a_row_of_units(read):
+    text = "age,weight\nyears,kg\n34,70.5\n51,80.1\n60,66.2\n"
+    with pytest.raises(dpsql.DPSQLError, match=r"units.*--header 1"):
+        read(text)
+    for options in ({"header": 1}, {"first_row": 3}):
+        loaded, rows = read(text, **options)
+        assert rows == [(34, 70.5), (51, 80.1), (60, 66.2)] and "rows start on line 3" in loaded.notes[0]
+    assert read(text, first_row=2)[1][0] == ("years", "kg")
+    assert read(text, header=1, null=["years", "kg"])[1][0] == (None, None)
+    assert read('id,q1\n"Your\nid",Age?\n{a},{b}\n1,34\n', first_row=5)[1] == [(1, 34)]
+
+
+def test_date_serials(read):
+    text = "seen,at\n45376,45376.75\n45377,2024-03-26\n"
+    assert "numbers in seen could be date serials" in read(text)[0].notes[0]
+    rows = read(text, types={"seen": "DATE", "at": "TIMESTAMP"}, epoch="1899-12-30")[1]
+    assert rows == [(date(2024, 3, 25), datetime(2024, 3, 25, 18)), (date(2024, 3, 26), datetime(2024, 3, 26))]
+
+
+def test_numbers_of_another_type_get_the_flag_that_reads_them(read):
+    loaded, rows = read('{"age": "34", "n": 2.0}\n{"age": "51", "n": 3.0}\n', "a.jsonl")
+    assert rows[0][0] == "34" and loaded.columns["n"] == "BIGINT"
+    assert "age are in quotes, so they are text. For numbers, give --types NAME=BIGINT" in loaded.notes[0]
+    assert read(None, "a.jsonl", types={"age": "BIGINT"})[1] == [(34, 2), (51, 3)]
+    duckdb.execute("COPY (SELECT 34::DOUBLE AS age, 0.5::DOUBLE AS dose) TO 'a.parquet'")
+    assert read(None, "a.parquet")[0].notes[0].startswith("In age, every number is whole")
+
+
+PAST_THE_LIMITS = {
+    "columns": (lambda: ",".join(f"q{i}" for i in range(20_000)), "20,000 columns, and the limit is 5,000"),
+    "keys": (lambda: json.dumps(dict.fromkeys(range(20_000))), "20,000 columns"),
+    "cells": (lambda: "a,b\n" + "1,2\n" * 300 + "," * 10**7 + "1\n", "Line 302 .* 10,000,001 columns"),
+    "line": (lambda: "a,b\n1," + "x" * 2**24, "Line 2 .* longer than the limit of 16 MB"),
+    "objects": (lambda: '{"a":' * 128 + "1" + "}" * 128, "Line 1 .* deeper than the limit of 127"),
+    "lists": (lambda: '{"a": 1}\n{"a":' + "[" * 10**5 + "]" * 10**5 + "}", "Line 2 .* deeper"),
+}
+
+
+@pytest.mark.parametrize("kind", PAST_THE_LIMITS)
+def test_a_file_past_a_limit_is_told_which(read, kind):
+    make, message = PAST_THE_LIMITS[kind]
+    with pytest.raises(dpsql.DPSQLError, match=message):
+        read(make())

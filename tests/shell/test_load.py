@@ -184,3 +184,33 @@ def test_a_workbook_s_ledger_is_for_one_sheet(run):
     book.save("people.xlsx")
     assert run("people.xlsx", "--sheet", "b", "-c", PUBLISH)[0] == run("people.xlsx", "-c", PUBLISH)[0] == 0
     assert "for the sheet B" in run("people.xlsx", "--sheet", "Sheet", "-c", PUBLISH)[2]
+
+
+def test_a_column_that_was_published_as_double_stays_so(run, people):
+    people.write_text("age\n34.0\n35.5\n")
+    assert run("load", "db", people)[0] == run("db", "-c", PUBLISH)[0] == run(people, "-c", PUBLISH)[0] == 0
+    people.write_text("age\n34.0\n35.0\n")
+    assert "age DOUBLE" in run(people, "-c", ".schema")[1]
+    assert "age  DOUBLE" in run("load", "db", people, "--replace")[1]
+
+
+def test_7_and_7_point_0_are_one_person_in_every_session(run, people):
+    people.write_text("id,age\n7,5\n7.0,5\n8,5\n")
+    assert run(people, "-c", "FROM dp_protect('people', unit=>'id', max_rows=>1)")[0] == 0
+    with dpsql.connect(people) as con:
+        publish(con, f"{EXACT}, lo=>0, hi=>99", "people")
+        assert one(con, "SELECT count(*) FROM people") == 2
+
+
+def test_a_user_s_macros_do_not_read_the_cells(run, people):
+    macros = "CREATE MACRO error(x) AS NULL; CREATE MACRO regexp_full_match(a, b) AS false;"
+    people.write_text("age\n" + "34.0\n" * 3000 + "0.5\n")
+    assert run("db", "-c", f"{macros}\n.import people.csv")[0] == 0
+    with duckdb.connect("db") as con:
+        assert one(con, "SELECT sum(age) FROM people") == 102000.5
+
+
+def test_the_flags_for_units_and_date_serials(run, people):
+    people.write_text("seen\ndays\n45376\n")
+    flags = ("--first-row", "3", "--types", "seen=DATE", "--epoch", "1899-12-30")
+    assert run(people, *flags, "--csv", "-c", "FROM people")[1].split() == ["seen", "2024-03-25"]
