@@ -54,6 +54,7 @@ class Remote:
     id: str = ""  # what outlasts a rename, where the engine has that
     folds: bool = False  # the engine ignores letter case
     quirks: tuple[str, ...] = ()  # the columns that its dialect must convert before it counts them
+    address: str = ""  # a digest of where its server was reached
 
     @property
     def places(self) -> tuple[Place, ...]:

@@ -1,6 +1,7 @@
 """dpsql.connect: a DuckDB connection that answers from releases and guards the rows."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
 from dpsql.functions.attachments import Attachments
 from dpsql.functions.macros import install_function, install_macros
+from dpsql.passwords import hide_passwords, without_passwords
 from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
 from dpsql.releases.view import ReleaseView
@@ -65,6 +67,13 @@ class Opened:
 
 def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
     """Without `options`, a data file's rows are not read."""
+    if not os.path.exists(path) and (
+        re.match(r"postgres(ql)?(\+\w+)?:|spark:", path) or without_passwords(path) != path
+    ):
+        raise DPSQLError(
+            "That is a server's address, where a file is wanted. Open a file for the ledger, "
+            "then use con.attach('warehouse', URL), or --attach warehouse=URL."
+        )
     is_data, library, loaded = is_data_file(path), None, None
     if is_data:
         from dpsql.files import direct
@@ -122,6 +131,9 @@ class Connection:
             self._answer = self._runner.recall(sql, parameters) or self._run(sql, parameters)
         except RecursionError:
             raise DPSQLError(_TOO_DEEP) from None
+        except duckdb.Error as error:
+            hide_passwords(error, sql)
+            raise
         return self
 
     def _run(self, sql: str, parameters: Parameters) -> Answer | None:

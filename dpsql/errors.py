@@ -5,9 +5,14 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+from dpsql.passwords import without_passwords
+
 
 class DPSQLError(Exception):
-    """Base of every error that dpsql raises itself."""
+    """Base of every error that dpsql raises itself. None repeats a password."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(without_passwords(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class DPSQLWarning(UserWarning):

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from dpsql.catalog import Catalog, Relation, split_name
-from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.errors import DPSQLError, did_you_mean, notify
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.sql.tokens import Statement
+from dpsql.store.copies import carry_over, counted_elsewhere
 
 if TYPE_CHECKING:
     from dpsql.sources.engine import Engine
@@ -24,7 +25,7 @@ class Attachments:
         self.tables: dict[str, list[str]] = {}  # as they were listed at attaching
 
     def attach(self, name: str, target: object) -> None:
-        from dpsql.sources.engine import open_engine
+        from dpsql.sources.opening import open_engine
 
         if not (isinstance(name, str) and name.isidentifier() and not name.startswith("_dp")):
             raise DPSQLError("The name comes first, and is a plain word, as in attach('warehouse', 'postgresql://…').")
@@ -40,14 +41,24 @@ class Attachments:
             with library.store.writing:
                 library.stand_ins.claim(name)
                 for table in self._committed().relations:
-                    if fold(table.database) == fold(name) and not _still_means(engine, table):
-                        library.stand_ins.drop(table)
+                    if fold(table.database) == fold(name):
+                        self._renew(engine, table)
         except BaseException:
             engine.close()
             raise
         if before := self.engines.get(fold(name)):
             before.close()
         self.engines[fold(name)], self.tables[fold(name)] = engine, tables
+
+    def _renew(self, engine: "Engine", table: Relation) -> None:
+        """Bring a stand-in up to date with the engine that now has its name."""
+        stand_ins = self._library.stand_ins
+        if not (table.remote and _still_means(engine, table)):
+            stand_ins.drop(table)
+        elif table.remote.address != engine.address:
+            remote = replace(table.remote, address=engine.address)
+            stand_ins.put(table.database, table.schema, table.name, remote)
+            stand_ins.remember(replace(table, remote=remote))
 
     def close(self) -> None:
         for engine in self.engines.values():
@@ -77,13 +88,19 @@ class Attachments:
                 self._library.stand_ins.put(path[0], _schema(path), remote.path[-1], remote)
                 table = _stand_in(self._committed(), [*path[:-1], remote.path[-1]])
             assert table is not None
+            carried = carry_over(self._library.store, self._library.ledger, table)
             self._library.stand_ins.remember(table)
+        if notice := carried or counted_elsewhere(self._library.ledger, table):
+            notify(notice)
         return table
 
     def discover(self, statement: Statement, connection: duckdb.DuckDBPyConnection) -> None:
         """Give a stand-in to each remote table that a statement reads and that has none."""
-        for path in self._named(statement) if self.engines else ():
-            if path[1:-1] != ["main"] and _stand_in(self._library.catalog(connection), path):
+        for path in self._named(statement) if self._library.stand_ins.databases else ():
+            table = _stand_in(self._library.catalog(connection), path)
+            if fold(path[0]) not in self.engines or (table and path[1:-1] != ["main"]):
+                if table and (notice := counted_elsewhere(self._library.ledger, table)):
+                    notify(notice)
                 continue
             self.fetch(path, self._committed())
             if not _stand_in(self._library.catalog(connection), path):
@@ -93,7 +110,7 @@ class Attachments:
         tokens = statement.tokens
         for i in statement.table_places():
             if (
-                tokens[i].word in self.engines
+                tokens[i].word in self._library.stand_ins.databases
                 and (end := statement.name_end(i)) > i + 1
                 and not tokens[i - 1].is_("table")
             ):

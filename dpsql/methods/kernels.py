@@ -5,10 +5,12 @@ Each call advances over the group ends from `first` up to `stop`, so that Python
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 from dpsql.privacy.exponential import SLOTS
 from dpsql.privacy.noise import Counts, Floats
@@ -17,12 +19,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 _NEGLIGIBLE = -44.0  # a weight this far below the largest, in logs, is under one slot
 
 
+class _OptionalCache:
+    """numba's cache on disk, except that a full disk or a damaged file only costs the time to compile."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._disk = cast(Any, FunctionCache)(function)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._disk, name)
+
+    def load_overload(self, *arguments: object) -> object:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            return self._disk.load_overload(*arguments)
+        with suppress(OSError):
+            self._disk.flush()  # an empty index, to which the new code can be added
+        return None
+
+    def save_overload(self, *arguments: object) -> None:
+        with suppress(Exception):
+            self._disk.save_overload(*arguments)
+
+
 def _compiled(function: F) -> F:
-    jit: Any = numba.njit
-    try:
-        return cast(F, jit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # nowhere to keep the cache
-        return cast(F, jit(nogil=True, error_model="numpy")(function))
+    compiled = cast(Any, numba.njit)(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # nowhere to keep the cache
+        compiled._cache = _OptionalCache(function)
+    return cast(F, compiled)
 
 
 @_compiled

@@ -15,11 +15,12 @@ from prompt_toolkit.output import ColorDepth, create_output
 from prompt_toolkit.styles import Style
 from pygments.lexers.sql import SqlLexer
 
+from dpsql.passwords import without_passwords
 from dpsql.shell.completion import Completion
 from dpsql.shell.dots import Quit, run_script
 from dpsql.shell.scripts import is_complete
 from dpsql.shell.session import Shell
-from dpsql.shell.terminal import is_coloured, remark, report, without_passwords
+from dpsql.shell.terminal import is_coloured, remark, report
 
 _LEAVE = re.compile(r"(?i)\s*(exit|quit|\\q)[\s;]*")
 _STYLE = {  # the terminal's own colours, which suit a light background as well as a dark one

@@ -7,10 +7,9 @@ import sys
 import textwrap
 from typing import TextIO
 
+from dpsql.passwords import without_passwords
+
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_PASSWORD = re.compile(
-    r"(?i)(://[^\s:/]*:)\S+(?=@)|(\b(?:ssl)?password\s*=\s*)[^\s&]+|(\b(?:password|secret)\s+)'[^']*'"
-)
 
 
 def harmless(text: str) -> str:
@@ -20,10 +19,6 @@ def harmless(text: str) -> str:
 
 def one_line(text: str) -> str:
     return harmless(text).replace("\n", "\\n")
-
-
-def without_passwords(text: str) -> str:
-    return _PASSWORD.sub(lambda found: f"{found[1] or found[2] or found[3]}…", text)
 
 
 def columns_of(stream: TextIO) -> int | None:

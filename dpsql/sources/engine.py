@@ -16,6 +16,7 @@ WITHHELD = "Its message is withheld, as it may quote a row; the curator can find
 
 class Engine(Protocol):
     origin: str  # the same however the engine is reached, and free of any secret
+    address: str  # a digest of where it was reached, if copies of it can have the same origin
     session: object  # what holds its temporary views, if it has any
 
     def tables(self) -> list[str]:
@@ -45,20 +46,3 @@ class RemoteTable:
                 f"Use con.attach({self.name!r}, …), or --attach {self.name}=URL."
             )
         return self.engine.count(self.remote, counting)
-
-
-def open_engine(name: str, target: object) -> Engine:
-    """No message repeats `target`, which may hold a password."""
-    if isinstance(target, str) and target.startswith(("postgresql://", "postgres://")):
-        from dpsql.sources.postgres import Postgres
-
-        return Postgres(name, target)
-    master = isinstance(target, str) and target.startswith(("spark://", "local["))
-    if master or any(kind.__name__ == "SparkSession" for kind in type(target).__mro__):
-        from dpsql.sources.spark import Spark
-
-        return Spark(name, target)
-    raise DPSQLError(
-        f"{name} can be a postgresql:// URL, a SparkSession, or a Spark master such as spark://host:7077. "
-        "For a DataFrame, call createOrReplaceTempView and attach its session."
-    )

@@ -5,10 +5,8 @@ rounds to zero is an error; and names keep their letter case. NaN sorts last in 
 """
 
 import re
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +18,8 @@ from dpsql.axes.types import ColumnType
 from dpsql.catalog import Remote
 from dpsql.errors import DPSQLError
 from dpsql.sources.counting import GENERATED, Counting, Dialect, counting_query
-from dpsql.sources.engine import WITHHELD
+from dpsql.sources.postgres_session import PostgresSession, Rows
 
-try:
-    import psycopg
-except ImportError:
-    raise DPSQLError("Postgres needs psycopg: pip install '.[postgres]' in dpsql's folder.") from None
-
-_OLDEST = 14  # before it, extract(epoch …) was not exact
-_PATIENCE = {"connect_timeout": 15, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
 _TYPES = {
     "int2": "SMALLINT",
     "int4": "INTEGER",
@@ -43,27 +34,40 @@ _TYPES = {
     "numeric": "DOUBLE",
     **dict.fromkeys(["text", "varchar", "bpchar", "name", "citext"], "VARCHAR"),
 }
-_IDENTITY = """
-SELECT system_identifier, current_database(), current_setting('server_version_num')::int / 10000
-FROM pg_catalog.pg_control_system()"""
 _RELATIONS = """
 SELECT c.oid, nspname, relname, relkind,
-    (SELECT min(inhparent::regclass::text) FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid),
-    (SELECT d.oid || '.' || c.oid FROM pg_catalog.pg_database d WHERE datname = current_database())
-FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+    (SELECT min(p.relname) FROM pg_inherits JOIN pg_class p ON p.oid = inhparent WHERE inhrelid = c.oid),
+    (SELECT d.oid || '.' || c.oid FROM pg_database d WHERE datname = current_database())
+FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace,
+    array_position(current_setting('dpsql.schemas')::name[], nspname) AS turn  -- on the login's own search path
 WHERE relkind IN ('r', 'p', 'm', 'v', 'f') AND nspname <> 'pg_catalog'
     AND coalesce(lower(relname) = lower(%(name)s), true)
-    AND coalesce(lower(nspname) = lower(%(schema)s), pg_catalog.pg_table_is_visible(c.oid))"""
+    AND coalesce(lower(nspname) = lower(%(schema)s), turn IS NOT NULL)
+ORDER BY turn DESC"""
+_CLOSED_SCHEMAS = """
+SELECT min(nspname) FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+WHERE lower(relname) = lower(%s) AND NOT has_schema_privilege(n.oid, 'USAGE')"""
+_OBSTACLES = """
+WITH RECURSIVE named AS (
+    SELECT c.* FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE nspname = %s AND relname = %s
+), family AS (
+    SELECT oid FROM named UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
+)
+SELECT NOT has_schema_privilege(relnamespace, 'USAGE'), row_security_active(oid), NOT relispopulated,
+    (SELECT min(relname) FROM family JOIN pg_class USING (oid) WHERE relkind = 'f'),
+    (SELECT min(inhparent::regclass::text) FROM family JOIN pg_inherits ON inhrelid = family.oid
+        WHERE inhparent NOT IN (TABLE family))
+FROM named"""
 _COLUMNS = """
 WITH RECURSIVE columns AS (
-    SELECT attnum, attname, attgenerated, atttypid AS type, atttypmod AS modifier FROM pg_catalog.pg_attribute
+    SELECT attnum, attname, attgenerated, atttypid AS type, atttypmod AS modifier FROM pg_attribute
     WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped
     UNION ALL  -- down through domains
     SELECT attnum, attname, attgenerated, typbasetype, typtypmod
-    FROM columns JOIN pg_catalog.pg_type t ON t.oid = type WHERE typtype = 'd'
+    FROM columns JOIN pg_type t ON t.oid = type WHERE typtype = 'd'
 )
-SELECT attname, typname, typtype = 'e', attgenerated = 'v', pg_catalog.format_type(type, modifier)
-FROM columns JOIN pg_catalog.pg_type t ON t.oid = type WHERE typtype <> 'd' ORDER BY attnum"""
+SELECT attname, typname, typtype = 'e', attgenerated = 'v', format_type(type, modifier)
+FROM columns JOIN pg_type t ON t.oid = type WHERE typtype <> 'd' ORDER BY attnum"""
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,8 @@ class PostgresDialect(Dialect):
             raise DPSQLError("A key holds a NUL character, which no text in Postgres can. Take it out.")
         keys = exp.array(*map(exp.Literal.string, type_.keys)).sql(self.name)
         if type_.sql == "VARCHAR":
-            return f'array_position(CAST({keys} AS TEXT[]), CAST({value} AS TEXT) COLLATE "C")'
+            text = f"concat({value})" if type_.enum else f"CAST({value} AS TEXT)"  # an enum's cast can be a user's own
+            return f'array_position(CAST({keys} AS TEXT[]), {text} COLLATE "C")'
         kind = type_.sql if type_.sql in ("BOOLEAN", "UUID", "DATE") else "NUMERIC"
         return f"array_position(CAST({keys} AS {kind}[]), CAST({value} AS {kind}))"
 
@@ -114,23 +119,19 @@ class Postgres:
     session: object = None
 
     def __init__(self, name: str, url: str) -> None:
-        self._name, self._url, self.origin = name, url, ""
-        self._lock = threading.RLock()
-        self._connection: psycopg.Connection[Any] | None = None
-        self._rows("SELECT 1")
+        self._name, self._server = name, PostgresSession(name, url)
+        self.origin, self.address = self._server.origin, self._server.address
 
     def close(self) -> None:
-        with self._lock:
-            if self._connection:
-                self._connection.close()
-            self._connection = None
+        self._server.close()
 
     def tables(self) -> list[str]:
-        return sorted(row[2] for row in self._rows(_RELATIONS, {"name": None, "schema": None}) if row[3] in "rpm")
+        return sorted(row[2] for row in self._relations(None, None) if row[3] in "rpm")
 
     def describe(self, path: Sequence[str]) -> Remote | None:
-        wanted = {"name": path[-1], "schema": path[0] if len(path) > 1 else None}
-        found = self._rows(_RELATIONS, wanted) if len(path) <= 2 else []
+        found = self._relations(path[0] if len(path) > 1 else None, path[-1]) if len(path) <= 2 else []
+        if not found and len(path) == 1 and (closed := self._server.rows(_CLOSED_SCHEMAS, [path[0]])[0][0]):
+            raise self._closed(closed)  # Postgres drops such a schema from the search path
         if not found:
             return None
         (oid, schema, name, kind, parent, id_), label = found[0], ".".join([self._name, *path])
@@ -143,79 +144,50 @@ class Postgres:
             )
         if parent:
             raise DPSQLError(f"The rows of {label} are also those of {parent}, and have one budget. Publish that.")
-        rows = self._rows(_COLUMNS, [oid])
+        rows = self._server.rows(_COLUMNS, [oid])
         columns = tuple((row[0], _type(*row[1:])) for row in rows)
         unbounded = (row[0] for row in rows if row[1] == "numeric" and (row[0], "DOUBLE") in columns)
-        return Remote(self.origin, (schema, name), columns, id_, quirks=tuple(unbounded))
+        return Remote(self.origin, (schema, name), columns, id_, quirks=tuple(unbounded), address=self.address)
 
     def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
         if isinstance(cells := counting.cells, FloatGrid) and cells.type.sql == "FLOAT":
             edges = np.abs(cells.edges()[:-1])
             if ((edges > 0) & (edges < 1e-44)).any():
                 raise DPSQLError("A bin would start too close to zero for a REAL in Postgres. Give other bounds.")
-        rows = self._rows(counting_query(PostgresDialect(table.quirks), table.path, counting))
+        self._require_countable(*table.path)
+        rows = self._server.rows(counting_query(PostgresDialect(table.quirks), table.path, counting))
         return counting.spread([row[0] for row in rows], [row[1] for row in rows])
 
-    def _rows(self, sql: str, parameters: Any = None) -> list[tuple[Any, ...]]:
-        with self._lock:
-            try:
-                connection = self._alive()
-                with connection.transaction():
-                    connection.execute("SET TRANSACTION READ ONLY; SET LOCAL standard_conforming_strings = on")
-                    return connection.execute(sql, parameters).fetchall()
-            except (psycopg.Error, UnicodeError) as error:
-                message = self._explain(error)
-            except KeyboardInterrupt:  # psycopg has asked the server to cancel
-                message = ""
-            self.close()
-        raise DPSQLError(message) if message else KeyboardInterrupt  # out here, it has no context to quote
+    def _relations(self, schema: str | None, name: str | None) -> Rows:
+        rows = self._server.rows(_RELATIONS, {"schema": schema, "name": name})
+        return rows if schema else list({row[2]: row for row in rows}.values())  # the first on the path comes last
 
-    def _alive(self) -> "psycopg.Connection[Any]":
-        if self._connection:
-            try:
-                self._connection.execute("")
-                return self._connection
-            except psycopg.OperationalError:  # the server dropped it while it was idle
-                self.close()
-        settings: dict[str, Any] = (
-            _PATIENCE | {"application_name": "dpsql"} | psycopg.conninfo.conninfo_to_dict(self._url)
-        )
-        connection = psycopg.connect(**settings | {"client_encoding": "utf8"}, autocommit=True, prepare_threshold=None)
-        self._connection = connection
-        system, database, version = connection.execute(_IDENTITY).fetchall()[0]
-        origin = f"postgres:{system}/{database}"
-        if version < _OLDEST or self.origin not in ("", origin):
-            self.close()
-            why = (
-                f"is Postgres {version}. Use {_OLDEST} or newer"
-                if version < _OLDEST
-                else "is another server now. Attach it"
-            )
-            raise DPSQLError(f"{self._name} {why}.")
-        self.origin = origin
-        return connection
+    def _require_countable(self, schema: str, name: str) -> None:
+        """It asks the catalog alone, so a refusal says nothing of the rows."""
+        label = f"{self._name}.{schema}.{name}"
+        for closed, has_policy, unfilled, foreign, other_parent in self._server.rows(_OBSTACLES, [schema, name]):
+            if closed:
+                raise self._closed(schema)
+            if has_policy:
+                raise DPSQLError(
+                    f"Row-level security applies to this user on {label}, so rows could be left out unseen. "
+                    "Attach as a user with BYPASSRLS, or publish a materialized view of the rows that you mean."
+                )
+            if unfilled:
+                raise DPSQLError(f"{label} has not been filled. Run REFRESH MATERIALIZED VIEW on it.")
+            if foreign:
+                raise DPSQLError(
+                    f"{label} takes rows from the foreign table {foreign}, which can turn one person's row into many. "
+                    "Detach that, or publish a materialized view."
+                )
+            if other_parent:
+                raise DPSQLError(
+                    f"Some rows of {label} are also those of {other_parent}, so they would be spent under two budgets. "
+                    "Leave each child table one parent, with ALTER TABLE … NO INHERIT."
+                )
 
-    def _explain(self, error: Exception) -> str:
-        """Postgres's own text may quote a row, and libpq's the URL."""
-        name, state, text = self._name, getattr(error, "sqlstate", None) or "", str(error).lower()
-        if self._connection is None:
-            if isinstance(error, psycopg.ProgrammingError | UnicodeError):
-                return f"The URL of {name} cannot be read. Write postgresql://user@host:port/database, with %-escapes."
-            if re.search("password|authentication|pg_hba|role .* (not exist|not permitted)", text):
-                return f"{name} refused the login. Check the user, the password and pg_hba.conf."
-            if re.search("database .* not exist", text):
-                return f"{name} has no such database. Check the last part of the URL."
-            cause = "timed out" if "timeout" in text else "failed"
-            return f"Connecting to {name} {cause}. Check the host, the port and TLS, and that the server is up."
-        if self._connection.broken or state.startswith(("08", "57P")):
-            return f"The connection to {name} was lost. Try again when the server is back."
-        if state in ("57014", "55P03", "25P04"):
-            return (
-                f"{name} cancelled the query, or it timed out. Raise statement_timeout or lock_timeout, and try again."
-            )
-        if state == "42501":
-            return f"{name} denied permission. The user needs SELECT on the table, and EXECUTE on pg_control_system()."
-        return f"{name} could not run the query. {WITHHELD}"
+    def _closed(self, schema: str) -> DPSQLError:
+        return DPSQLError(f"The user of {self._name} may not use the schema {schema}. GRANT USAGE on it.")
 
 
 def _type(name: str, enum: bool, computed: bool, shown: str) -> str:

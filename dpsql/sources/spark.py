@@ -5,11 +5,14 @@ without a zone is shifted by most functions; and ${…} is replaced even inside 
 """
 
 import logging
+import os
+import re
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +27,7 @@ from dpsql.sources.counting import Counting, Dialect, counting_query
 from dpsql.sources.engine import WITHHELD
 
 try:
+    from pyspark import SparkConf, SparkContext
     from pyspark.sql import SparkSession
 except ImportError:
     raise DPSQLError("Spark needs pyspark, and Java: pip install '.[spark]' in dpsql's folder.") from None
@@ -77,12 +81,16 @@ class SparkDialect(Dialect):
         return f"nullif(array_position(array({', '.join(keys)}), {value}), 0)"
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
+        if isinstance(node, exp.DataType) and node.is_type("timestamptz"):
+            return exp.DataType(this=exp.DataType.Type.TIMESTAMPLTZ)  # a bare TIMESTAMP means what the session says
         if isinstance(node, exp.Div):
             return exp.Div(this=node.this, expression=node.expression)
         return super().adapt(node)
 
 
 class Spark:
+    address = ""
+
     def __init__(self, name: str, target: Any) -> None:
         self._name = name
         for logger in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):  # they print each error's text
@@ -116,6 +124,7 @@ class Spark:
     def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
         """The job runs in a thread of its own: one that waits for Java cannot also tell it to stop."""
         query, tag = counting_query(SparkDialect(table.quirks), table.path, counting), f"dpsql-{uuid.uuid4().hex}"
+        self._require_built_ins(query)
 
         def collect() -> Any:
             self.session.addTag(tag)
@@ -132,6 +141,21 @@ class Spark:
                 wait([job], 0.2)
             raise
         return counting.spread([row[0] for row in rows], [row[1] for row in rows])
+
+    def _require_built_ins(self, query: str) -> None:
+        """A session's own function replaces the built-in of its name, and Spark 4.0 has no way to name the built-in."""
+        called = {name.lower() for name in re.findall(r"`[^`]*`|(\w+)\(", query) if name}
+        catalog = self.session.catalog
+
+        def replaced() -> list[str]:
+            functions = (catalog.getFunction(name) for name in sorted(called) if catalog.functionExists(name))
+            return [f.name for f in functions if not (f.className or "").startswith("org.apache.spark.sql.catalyst.")]
+
+        if names := self._ask(replaced):
+            raise DPSQLError(
+                f"{self._name} has a function of its own called {names[0]}, which would change what is counted. "
+                "Register it under another name, in a new session."
+            )
 
     def _ask(self, question: Callable[[], T]) -> T:
         asking = _asking.set(True)
@@ -162,12 +186,25 @@ def _is_not_ours(record: logging.LogRecord) -> bool:
 
 def _start(name: str, master: str) -> SparkSession:
     """Its log is off: it would share the analyst's terminal, and may quote a row."""
+    quiet = [("spark.log.level", "OFF"), ("spark.ui.enabled", "false"), ("spark.ui.showConsoleProgress", "false")]
     try:
-        builder = SparkSession.builder.master(master).appName("dpsql").config("spark.log.level", "OFF")
-        return builder.config(map={"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false"}).getOrCreate()
+        context = SparkContext.getOrCreate(SparkConf().setMaster(master).setAppName("dpsql").setAll(quiet))
+        builder = SparkSession.builder
+        return (builder.enableHiveSupport() if _has_metastore(context.getConf()) else builder).getOrCreate()
     except Exception:
         pass
     raise DPSQLError(f"Spark could not be started for {name}. Check the master's address, and that Java is installed.")
+
+
+def _has_metastore(settings: SparkConf) -> bool:
+    """With none set up, Hive would make one in the working folder."""
+    if settings.contains("spark.sql.catalogImplementation"):
+        return settings.get("spark.sql.catalogImplementation") == "hive"
+    folders = [os.environ.get(name) for name in ("SPARK_CONF_DIR", "HADOOP_CONF_DIR", "YARN_CONF_DIR")]
+    folders.append(os.path.join(os.environ.get("SPARK_HOME", ""), "conf"))
+    has_file = any(Path(folder, "hive-site.xml").is_file() for folder in folders if folder)
+    has_setting = any("hive.metastore" in name or "javax.jdo" in name for name, _ in settings.getAll())
+    return has_file or has_setting or Path("metastore_db").is_dir()
 
 
 def _type(type_: Any) -> str:

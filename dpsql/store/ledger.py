@@ -21,6 +21,7 @@ from dpsql.quoting import fold, quote_text
 from dpsql.store.store import Cached, Store, now
 
 TAG = re.compile(r"\[dpsql:([0-9a-f]{32})\]")
+_WHENCE = ("attachment", "address")  # in an entry's detail: how a remote table was reached
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Account:
     @property
     def settings(self) -> dict[str, Any]:
         """What dp_protect has set, the latest of each."""
-        return {k: v for entry in self.entries if entry.event == "protect" for k, v in entry.detail.items()}
+        changes = (entry.detail for entry in self.entries if entry.event == "protect")
+        return {name: value for change in changes for name, value in change.items() if name not in _WHENCE}
 
     @property
     def unit(self) -> Unit | None:
@@ -100,6 +102,8 @@ class Ledger:
         """Charge a table, once in a store transaction. Gives the id of its account."""
         self.require(table, eps)
         accounts = self.of(table) or [Account(uuid.uuid4().hex, table.label)]
+        if table.remote and table.remote.address:
+            detail = detail | {"attachment": table.database, "address": table.remote.address}
         for account in accounts:
             self._add_places(account, table)
             self.append(account.id, event, eps, detail)

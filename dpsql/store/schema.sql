@@ -17,7 +17,7 @@ CREATE TABLE {store}.dp_ledger (
     entry INTEGER PRIMARY KEY,
     account VARCHAR NOT NULL,
     recorded_at TIMESTAMP NOT NULL, -- UTC
-    event VARCHAR NOT NULL, -- protect, bounds, release or retire
+    event VARCHAR NOT NULL, -- protect, bounds, release, retire or carry (see copies.py)
     eps DECIMAL(24, 12) NOT NULL,
     detail VARCHAR NOT NULL -- JSON
 );
@@ -42,7 +42,7 @@ CREATE TABLE {store}.dp_published (
     max_rows INTEGER
 );
 
--- The names under which queries find remote tables that have an account. It holds no address and no login.
+-- The names under which queries find remote tables that have an account. It holds no URL and no login.
 CREATE TABLE {store}.dp_remote (
     attachment VARCHAR NOT NULL,
     schema_name VARCHAR NOT NULL,

@@ -4,12 +4,15 @@ import sys
 import threading
 import time
 import traceback
+import warnings
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 
 import dpsql
 from dpsql.releases.export import export
+from tests.engines import postgres_server
 from tests.helpers import EXACT, cli, one, publish, spent
 
 pytestmark = pytest.mark.xdist_group("engines")
@@ -131,20 +134,20 @@ def test_types_of_its_own(con, postgres):
         assert one(con, f"SELECT count(*) FROM w.t WHERE {condition}") == wanted
 
 
-def test_an_error_that_quotes_a_row_is_withheld(con, postgres):
-    postgres.execute(
-        "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON visits USING (secret::text::bool)"
-    )
+def test_the_servers_own_message_is_withheld(con, postgres):
+    postgres.execute("ALTER TABLE visits ADD person JSON")
+    con.execute("FROM dp_protect('w.visits', unit=>'person', max_rows=>1)")
     message = failure(publish, con, AGES, "w.visits")
-    assert "withheld" in message and "777" not in message and spent(con) == 0
+    assert "withheld" in message and "json" not in message and spent(con) == 0
 
 
 @pytest.mark.parametrize("how", ["cancel", "terminate", "Ctrl-C"])
-def test_a_count_that_is_cut_off_charges_and_stores_nothing(con, postgres, how):
-    postgres.execute(
-        "ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON visits USING (pg_sleep(60) IS NULL)"
-    )
-    sleeping = "FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+def test_a_count_that_is_cut_off_charges_and_stores_nothing(con, postgres, url, how):
+    import psycopg
+
+    holder = psycopg.connect(url)
+    holder.execute("LOCK TABLE visits")
+    sleeping = "FROM pg_stat_activity WHERE wait_event = 'relation'"
 
     def cut():
         while not one(postgres, f"SELECT count(*) {sleeping}"):
@@ -162,15 +165,15 @@ def test_a_count_that_is_cut_off_charges_and_stores_nothing(con, postgres, how):
         publish(con, AGES, "w.visits")
     signal.signal(signal.SIGINT, before)
     assert spent(con) == one(con, "SELECT count(*) FROM dp_releases()") == 0
-    postgres.execute(
-        "SET lock_timeout = '20s'; ALTER TABLE visits DISABLE ROW LEVEL SECURITY"
-    )  # so the query has ended
+    assert any(time.sleep(0.05) or not one(postgres, f"SELECT count(*) {sleeping}") for _ in range(200))  # it has ended
+    holder.close()
     assert publish(con, AGES, "w.visits")[0][3] == 10
 
 
 def test_a_missing_driver_gets_the_install_command(con, url, monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
     monkeypatch.delitem(sys.modules, "dpsql.sources.postgres")
+    monkeypatch.delitem(sys.modules, "dpsql.sources.postgres_session")
     with pytest.raises(dpsql.DPSQLError, match=r"pip install '.\[postgres\]'"):
         con.attach("x", url)
 
@@ -205,3 +208,119 @@ def test_a_budget_follows_a_renamed_database(con, postgres, url):
     postgres.execute("ALTER DATABASE before RENAME TO after")
     con.attach("w", url.replace("/postgres?", "/after?"))
     assert "budget" in failure(publish, con, AGES, "w.t")
+
+
+@pytest.mark.parametrize(
+    ("setup", "table", "wanted"),
+    [
+        ("ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON visits USING (age < 5)", "visits", "Row-level security"),
+        ("REVOKE USAGE ON SCHEMA public FROM ann", "visits", "GRANT USAGE"),
+        ("REVOKE USAGE ON SCHEMA public FROM ann", "public.visits", "GRANT USAGE"),
+        ("CREATE TABLE b (age INT); CREATE TABLE c () INHERITS (visits); CREATE TABLE d () INHERITS (c, b)", "visits", "also those of public.b"),
+        ("CREATE FOREIGN DATA WRAPPER none; CREATE SERVER s FOREIGN DATA WRAPPER none; CREATE TABLE c () INHERITS (visits); CREATE FOREIGN TABLE f () INHERITS (c) SERVER s", "visits", "foreign table f"),
+        ("CREATE MATERIALIZED VIEW m AS TABLE visits WITH NO DATA", "m", "REFRESH"),
+    ],
+)  # fmt: skip
+def test_what_cannot_be_counted_is_named_and_free(con, postgres, setup, table, wanted):
+    postgres.execute(setup)
+    for arguments in (AGES, "eps=>1"):
+        assert wanted in failure(publish, con, arguments, f"w.{table}") and spent(con) == 0
+
+
+def test_a_user_past_row_security_and_a_diamond_of_children_count_each_row_once(con, postgres, url):
+    postgres.execute("""ALTER TABLE visits ENABLE ROW LEVEL SECURITY; CREATE TABLE a () INHERITS (visits);
+        CREATE TABLE b () INHERITS (visits); CREATE TABLE c () INHERITS (a, b); INSERT INTO c VALUES (0)""")
+    con.attach("w", url)
+    assert publish(con, AGES, "w.visits")[0][3] == 11
+
+
+def test_no_function_operator_or_cast_of_a_user_is_called(con, postgres, url):
+    postgres.execute("""CREATE TYPE mood AS ENUM ('ok', 'sad'); ALTER TABLE visits ADD m mood DEFAULT 'ok';
+        CREATE FUNCTION sad(mood) RETURNS text RETURN 'sad'; CREATE CAST (mood AS text) WITH FUNCTION sad;
+        CREATE AGGREGATE public.count(*) (sfunc = int8inc, stype = int8, initcond = 1000000);
+        CREATE FUNCTION yes(bigint, int) RETURNS bool RETURN true;
+        CREATE OPERATOR public.<= (leftarg = bigint, rightarg = int, function = yes);
+        CREATE FUNCTION public.lower(name) RETURNS text RETURN 'x'""")
+    con.attach("w", f"{url}&options=-csearch_path%3Dpublic,pg_catalog")
+    con.execute("FROM dp_protect('w.visits', unit=>'age', max_rows=>2)")
+    assert [row[3] for row in publish(con, f"{EXACT}, keys=>['ok', 'sad']", "w.visits", "m")] == [200, 0]
+
+
+@pytest.mark.parametrize(
+    ("setup", "undo", "suffix", "wanted"),
+    [
+        ("REVOKE CONNECT ON DATABASE postgres FROM public", "GRANT CONNECT ON DATABASE postgres TO public", "", "GRANT CONNECT"),
+        ("ALTER ROLE ann CONNECTION LIMIT 0", "ALTER ROLE ann CONNECTION LIMIT -1", "", "limit on connections"),
+        ("", "", "&options=-c%20statement_timeout%3D60sec", "rejected a setting"),
+        ("", "", "&options=-c%20password_timeout%3D1", "rejected a setting"),
+        ("", "", "&options=-c%20shared_buffers%3D1GB", "rejected a setting"),
+        ("", "", "&sslmode=yes", "not allowed"),
+    ],
+)  # fmt: skip
+def test_a_server_that_answered_has_its_reason_named(con, postgres, login, setup, undo, suffix, wanted):
+    postgres.execute(setup)
+    try:
+        assert wanted in failure(con.attach, "x", login + suffix)
+    finally:
+        postgres.execute(undo)
+
+
+def test_a_replicas_cancel_is_named():
+    import psycopg
+
+    from dpsql.sources.postgres_errors import explain_query
+
+    for broken in (False, True):  # it may end the session too
+        assert "replica" in explain_query("w", psycopg.errors.SerializationFailure(), broken)
+
+
+def test_options_get_past_a_pooler(con, postgres, url, monkeypatch):
+    import psycopg
+
+    def pooler(connect=psycopg.connect, **settings):
+        if settings.get("options"):
+            raise psycopg.OperationalError("connection failed: FATAL:  unsupported startup parameter: options")
+        return connect(**settings)
+
+    monkeypatch.setattr(psycopg, "connect", pooler)
+    postgres.execute(
+        'DROP SCHEMA IF EXISTS "a b" CASCADE; CREATE SCHEMA "a b"; CREATE TABLE "a b".visits AS SELECT 0 age'
+    )
+    con.attach("x", f"{url}&options=" + quote(r'-c statement_timeout=60s --search-path="a\ b"'))
+    assert publish(con, AGES, "x.visits")[0][3] == 1
+    assert "rejected a setting" in failure(con.attach, "x", f"{url}&options=-c%20statement_timeout%3D60sec")
+
+
+def test_a_release_from_another_address_says_so(con, url, tmp_path):
+    """A second path to the socket looks just as a restored copy does."""
+    base, folder = url.split("host=")
+    publish(con, AGES, "w.visits")
+    con.attach("copy", f"{base}host={folder}/.")
+    with pytest.warns(dpsql.DPSQLWarning, match=r"another address: 'visits_age' \(as w\)"):
+        publish(con, AGES, "copy.visits")
+    con.attach("w", f"{base}host={folder}/.")
+    con.close()
+    with dpsql.connect(tmp_path / "ledger.duckdb") as later:
+        for name in ("copy.visits", "w.visits"):
+            with pytest.warns(dpsql.DPSQLWarning, match="another address"):
+                assert one(later, COUNT(name)) == 100
+        later.attach("w", url)
+        with warnings.catch_warnings(action="error"):
+            assert one(later, COUNT("w.visits")) == 100
+
+
+def test_a_new_cluster_takes_over_the_cap_the_unit_and_what_was_spent(con):
+    """pg_upgrade gives a new system identifier, as a second initdb does."""
+    import psycopg
+
+    con.execute("FROM dp_protect('w.visits', budget=>2500, unit=>'age', max_rows=>1)")
+    publish(con, AGES, "w.visits")
+    with postgres_server() as upgraded, psycopg.connect(upgraded, autocommit=True) as owner:
+        owner.execute("CREATE TABLE visits AS SELECT i % 100 AS age FROM generate_series(1, 1000) i")
+        con.attach("elsewhere", upgraded)
+        with pytest.warns(dpsql.DPSQLWarning, match="has spent 1000"):
+            con.execute("DESCRIBE SELECT count(*) FROM dp_histogram('elsewhere.visits', 'age', eps=>1)")
+        con.attach("w", upgraded)
+        with pytest.warns(dpsql.DPSQLWarning, match="takes over"):
+            assert publish(con, AGES, "w.visits")[0][3] == 1
+        assert "500 of its budget of 2500" in failure(publish, con, f"{AGES}, name=>'again'", "w.visits")

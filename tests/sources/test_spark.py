@@ -95,3 +95,42 @@ def test_a_job_that_is_cut_off_charges_and_stores_nothing(con, spark, how):
         publish(con, AGES, "lake.t")
     assert spent(con) == one(con, "SELECT count(*) FROM dp_releases()") == 0
     assert publish(con, AGES, "lake.visits")[0][3] == 10  # it would wait for ever behind a job that still ran
+
+
+def test_the_sessions_timestamp_type_moves_no_row(spark, con):
+    other = spark.newSession()
+    other.conf.set("spark.sql.timestampType", "TIMESTAMP_NTZ")
+    other.conf.set("spark.sql.session.timeZone", "America/New_York")
+    other.sql("SELECT timestamp_seconds(id * 3600) AS ts FROM range(72)").createOrReplaceTempView("t")
+    con.attach("lake", other)
+    bins = publish(con, f"{EXACT}, bins=>4, lo=>'1970-01-02 00:00:00+00', hi=>'1970-01-03 00:00:00+00'", "lake.t", "ts")
+    assert [row[3] for row in bins] == [6, 6, 6, 7]
+
+
+def test_a_function_that_replaces_a_built_in_is_refused(spark, con):
+    other = spark.newSession()
+    other.sql("CREATE TEMP VIEW t AS SELECT 1 AS age, 1 AS `mine(x)`")
+    other.udf.register("mine", lambda value: 0, "int")
+    con.attach("lake", other)
+    assert publish(con, AGES, "lake.t", "mine(x)")[1][3] == 1
+    other.udf.register("Coalesce", lambda value, default: 0, "int")
+    with pytest.raises(dpsql.DPSQLError, match=r"(?i)its own called coalesce"):
+        publish(con, AGES, "lake.t")
+    assert spent(con) == 1000
+
+
+def test_hive_is_used_only_where_a_metastore_is_set_up(spark, tmp_path, monkeypatch):
+    from pyspark import SparkConf
+
+    from dpsql.sources.spark import _has_metastore
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SPARK_CONF_DIR", str(tmp_path))
+    assert not _has_metastore(SparkConf(False))
+    assert _has_metastore(SparkConf(False).set("spark.hadoop.hive.metastore.uris", "set"))
+    (tmp_path / "hive-site.xml").touch()
+    assert _has_metastore(SparkConf(False))
+    (tmp_path / "hive-site.xml").unlink()
+    (tmp_path / "metastore_db").mkdir()
+    assert _has_metastore(SparkConf(False))
+    assert not _has_metastore(SparkConf(False).set("spark.sql.catalogImplementation", "in-memory"))
