@@ -32,7 +32,12 @@ def test_no_error_repeats_it(con, address, tmp_path, monkeypatch, capsys):
     errors = [shown(dpsql.connect, address), shown(con.attach, address, "w")]
     for sql in (f"ATTACH '{text}' AS w", f"ATTACH '{text}' AS w (TYPE postgres)", f"ATTACH '{text}' (", f"ATTACH {text}", f"ATTACH w '{text}'", f"FROM dp_protect('{text}')"):  # fmt: skip
         errors.append(shown(con.execute, sql))
-    for arguments in ([address, "-c", ""], ["--atach", address], ["export", address, "out"], ["-c", f"ATTACH '{text}' ("]):
+    for arguments in (
+        [address, "-c", ""],
+        ["--atach", address],
+        ["export", address, "out"],
+        ["-c", f"ATTACH '{text}' ("],
+    ):
         assert main(arguments)
     assert [error for error in [*errors, *capsys.readouterr()] if "hunter2" in error] == []
     assert "con.attach" in errors[0] and not list(tmp_path.iterdir())

@@ -143,7 +143,7 @@ class Spark:
         return counting.spread([row[0] for row in rows], [row[1] for row in rows])
 
     def _require_built_ins(self, query: str) -> None:
-        """A session's own function replaces the built-in of its name, and Spark 4.0 has no way to name the built-in."""
+        """A session's own function can replace the built-in of its name, and not every Spark 4 can be told which."""
         called = {name.lower() for name in re.findall(r"`[^`]*`|(\w+)\(", query) if name}
         catalog = self.session.catalog
 

@@ -110,6 +110,7 @@ def test_the_sessions_timestamp_type_moves_no_row(spark, con):
 def test_a_function_that_replaces_a_built_in_is_refused(spark, con):
     other = spark.newSession()
     other.sql("CREATE TEMP VIEW t AS SELECT 1 AS age, 1 AS `mine(x)`")
+    other.conf.set("spark.sql.functionResolution.sessionOrder", "first")  # as older versions always have it
     other.udf.register("mine", lambda value: 0, "int")
     con.attach("lake", other)
     assert publish(con, AGES, "lake.t", "mine(x)")[1][3] == 1
