@@ -12,15 +12,18 @@ import duckdb
 from dpsql.catalog import STORE_SCHEMA, Catalog
 from dpsql.errors import DPSQLError, notify
 from dpsql.functions.attachments import Attachments
+from dpsql.guard.files import OpenedFile, with_table_for_path
+from dpsql.guard.guard import Guard
+from dpsql.guard.refused import Refused
 from dpsql.quoting import fold
 from dpsql.releases.library import Library
 from dpsql.releases.release import Lookup, as_count
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.count import PlainCount, plan_count
-from dpsql.rewrite.files import with_table_for_path
-from dpsql.rewrite.guard import Guard
+from dpsql.rewrite.refusal import refusal
 from dpsql.rewrite.shapes import lift_literals
 from dpsql.sql.functions import FunctionList
+from dpsql.sql.running import execute
 from dpsql.sql.tokens import Parameters, Statement
 from dpsql.store.ledger import plain
 from dpsql.store.releases import Record, bins_query, register_arrays
@@ -29,6 +32,7 @@ from dpsql.store.store import Store
 if TYPE_CHECKING:
     from dpsql.functions.calls import Call
 
+_LEAVE_THE_CATALOG = ("SELECT", "INSERT", "UPDATE", "DELETE", "MERGE_INTO")
 _MOST_PLANS = 1024
 _MOST_SHOWN = 50  # ranges that EXPLAIN spells out as lookups
 
@@ -80,6 +84,12 @@ class Runner:
         return self._count(plan, parameters) if plan else None
 
     def run(self, typed: Statement, kind: str) -> Answer | None:
+        try:
+            return self._run(typed, kind)
+        except Refused as refused:
+            raise refusal(self.library, refused.table, refused.reason) from None
+
+    def _run(self, typed: Statement, kind: str) -> Answer | None:
         self._refresh()
         self.answered = Answered()
         if kind == "TRANSACTION":  # it must work in an aborted transaction, where the catalog cannot be read
@@ -87,9 +97,10 @@ class Runner:
             self.forget()
             return None
         self.attachments.discover(typed, self.connection)
-        typed = with_table_for_path(typed, self.library.file)
+        if file := self.library.file:
+            typed = with_table_for_path(typed, file.path, file.table.name)
         statement, guard = self._expand(typed.numbered())
-        context = Context(guard, statement.parameters, self._bins_table)
+        context = Context(self.library, guard, statement.parameters, self._bins_table)
         if kind == "SELECT" and (answer := self._plain_count(context, typed)):
             return answer
         rewritten = self._rewrite(context, statement)
@@ -100,8 +111,8 @@ class Runner:
             self._check_rename(statement)
         for notice in dict.fromkeys(context.notices):
             notify(notice)
-        self.connection.execute(rewritten.sql, rewritten.used_parameters())
-        if kind != "SELECT":
+        execute(self.connection, rewritten)
+        if kind not in _LEAVE_THE_CATALOG:
             self.forget()
         if kind != "EXPLAIN" or not context.used:
             return None
@@ -113,7 +124,14 @@ class Runner:
 
     def _guard(self) -> Guard:
         self._catalog = self.library.catalog(self.connection)
-        return Guard(self.library, self.connection, self._functions, self._catalog)
+        return self._guard_of(self._catalog)
+
+    def _guard_of(self, catalog: Catalog) -> Guard:
+        library, file = self.library, self.library.file
+        protected = [r for r in catalog.relations if not r.internal and library.ledger.protects(r)]
+        opened = OpenedFile(file.path, file.table, in_ledger=bool(library.ledger.of(file.table))) if file else None
+        publish_only = set(library.stand_ins.databases)
+        return Guard(self.connection, catalog, self._functions, protected, library.store.path, opened, publish_only)
 
     def _expand(self, statement: Statement) -> tuple[Statement, Guard]:
         guard = self._guard()
@@ -122,7 +140,7 @@ class Runner:
         from dpsql.functions.expand import Expander
         from dpsql.functions.request import Session
 
-        zone = self.connection.execute("SELECT current_setting('TimeZone')").fetchall()[0][0]
+        zone = self.connection.execute("SELECT system.main.current_setting('TimeZone')").fetchall()[0][0]
         expander = Expander(
             Session(self.library, guard.catalog, zone, self.attachments), guard, self._read_by_call, self._rehearse
         )
@@ -133,7 +151,7 @@ class Runner:
         finally:
             self._tag(guard.catalog)
         if self._catalog is not guard.catalog:  # it was read again for a new release
-            return statement, Guard(self.library, self.connection, self._functions, self._catalog)
+            return statement, self._guard_of(self._catalog)
         return statement, self._guard() if any("table" in call.arguments for call in calls) else guard
 
     def _read_by_call(self, record: Record) -> str:
@@ -141,7 +159,7 @@ class Runner:
         return self._bins_table(record)
 
     def _rehearse(self, guard: Guard, statement: Statement) -> None:
-        self._rewrite(Context(guard, statement.parameters, self._bins_table), statement)
+        self._rewrite(Context(self.library, guard, statement.parameters, self._bins_table), statement)
 
     def _rewrite(self, context: Context, statement: Statement) -> Statement:
         """The statement with no protected table left in it. Whatever the rules made, the guard has the last word."""
@@ -200,7 +218,7 @@ class Runner:
                     raise DPSQLError(f"{table.label} would lose its protection if it were renamed now. COMMIT first.")
 
     def in_transaction(self) -> bool:
-        first, second = (self.connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
+        first, second = (self.connection.execute("SELECT system.main.txid_current()").fetchall() for _ in range(2))
         return first == second
 
     def _holds(self, record: Record) -> bool:

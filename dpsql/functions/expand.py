@@ -10,10 +10,11 @@ from dpsql.errors import DPSQLError
 from dpsql.functions.actions import Bins
 from dpsql.functions.calls import Call
 from dpsql.functions.request import Arguments, Session, find_table, read_request
+from dpsql.guard.guard import Guard
+from dpsql.guard.names import by_tree
 from dpsql.own_sql import with_full_names
 from dpsql.quoting import quote_text
-from dpsql.rewrite.guard import Guard
-from dpsql.rewrite.reads import read_query
+from dpsql.sql.running import execute
 from dpsql.sql.tokens import Statement
 from dpsql.store.releases import Record
 
@@ -33,7 +34,7 @@ class Expander:
         if any("table" in call.arguments or call.name == "dp_retire" for call in calls):
             self.rehearse(guard, dry)
             if spend and not dry.starts("explain"):
-                guard.connection.execute(f"EXPLAIN {dry.sql}", dry.used_parameters())
+                execute(guard.connection, Statement(f"EXPLAIN {dry.sql}", dry.parameters))
         results = [
             self._run(call, given) if spend and not call.described else self._empty(call, given)
             for call, given in zip(calls, arguments, strict=True)
@@ -58,14 +59,14 @@ class Expander:
             statement.parameters,
         )
         guard.check(query)
-        reads = read_query(guard.connection, query.sql)
-        if reads and reads.columns and not any(t.is_("from", "lambda", "for") for t in query.tokens):
+        columns = by_tree(guard.connection, query).columns
+        if columns and not any(t.is_("from", "lambda", "for") for t in query.tokens):
             # Caught here, because DuckDB's own error would end the caller's transaction.
             raise DPSQLError(
-                f"The arguments of a dp_ function must be constants, and {min(reads.columns)} reads as a column. "
+                f"The arguments of a dp_ function must be constants, and {min(columns)} reads as a column. "
                 "Put names in single quotes."
             )
-        values = guard.connection.execute(query.sql, query.used_parameters()).fetchall()[0]
+        values = execute(guard.connection, query).fetchall()[0]
         return {name: value for name, value in zip(arguments, values, strict=True) if value is not None}
 
     def _empty(self, call: Call, arguments: Arguments) -> str:

@@ -10,20 +10,23 @@ from sqlglot import exp
 from dpsql.axes.grid import Grid
 from dpsql.axes.ranges import Ranges
 from dpsql.catalog import Relation, describe
+from dpsql.guard.guard import Guard
+from dpsql.releases.library import Library
 from dpsql.releases.release import Release
 from dpsql.rewrite.comparisons import Truth
 from dpsql.rewrite.constants import Locate, locator
-from dpsql.rewrite.guard import Guard
 from dpsql.rewrite.parsing import shown, to_sql
 from dpsql.rewrite.predicates import Selected, select
 from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.wide_bins import at, is_even_in_bins
+from dpsql.sql.running import execute
 from dpsql.sql.tokens import Parameters, Statement
 from dpsql.store.releases import Record
 
 
 @dataclass
 class Context:
+    library: Library
     guard: Guard
     parameters: Parameters
     bins_table: Callable[[Record], str]
@@ -38,7 +41,7 @@ class Context:
     def evaluate(self, sql: str) -> list[tuple[Any, ...]]:
         query = Statement(sql, self.parameters)
         self.guard.check(query)
-        return self.guard.connection.execute(sql, query.used_parameters()).fetchall()
+        return execute(self.guard.connection, query).fetchall()
 
     def columns(self, table: Relation) -> dict[str, str]:
         """Their names and types."""

@@ -14,6 +14,7 @@ from dpsql.rewrite.parsing import parse, to_sql
 from dpsql.rewrite.refusal import Unanswerable, refusal
 from dpsql.rewrite.scope import bind
 from dpsql.rewrite.select import rewrite_select
+from dpsql.sql.running import execute
 from dpsql.sql.tokens import Statement
 
 
@@ -38,7 +39,7 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
         for node, relation in sorted(found, key=lambda pair: -pair[0].depth):
             rewrite_select(context, bind(context, node, relation))
         # Binding reads no row. It rejects what DuckDB would, and gives the names that DuckDB would.
-        described = context.guard.connection.execute(f"DESCRIBE {query.sql}", query.used_parameters()).fetchall()
+        described = execute(context.guard.connection, Statement(f"DESCRIBE {query.sql}", query.parameters)).fetchall()
         outputs = _first_select(tree).expressions
         for output, (name, *_) in zip(outputs, described, strict=True) if len(outputs) == len(described) else ():
             if id(output) in unnamed:
@@ -51,7 +52,7 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
                 raise Unanswerable(f"its release cannot stand in for it ({str(error).splitlines()[0]})") from None
         return rewritten.sql
     except Unanswerable as why:
-        raise refusal(context.guard.library, relation, str(why), why.columns) from None
+        raise refusal(context.library, relation, str(why), why.columns) from None
 
 
 def _find(context: Context, tree: exp.Expr) -> list[tuple[exp.Table, Relation]]:

@@ -140,7 +140,7 @@ def _alias_wins(node: exp.Column, select: exp.Select) -> bool:
 
 def _release(context: Context, relation: Relation, names: list[str], types: dict[str, str]) -> Release:
     """The newest release with all the columns. One by keys sums many noisy parts, so it comes last unless needed."""
-    library, wanted = context.guard.library, {fold(name) for name in names}
+    library, wanted = context.library, {fold(name) for name in names}
     able = [
         record
         for record in library.answering(relation)

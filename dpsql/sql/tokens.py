@@ -10,6 +10,8 @@ import duckdb
 from dpsql.quoting import fold
 
 Parameters = Mapping[str, object]  # by name, or by position as "1", "2", …
+# DuckDB's parser takes these for spaces, and its lexer alone does not.
+_ODD_SPACE = re.compile(r"[\xa0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]")
 _BEFORE_A_TABLE = (
     *("from", "join", "using", "table", "describe", "show", "summarize"),
     *("pivot", "unpivot", "pivot_wider", "pivot_longer"),
@@ -17,7 +19,7 @@ _BEFORE_A_TABLE = (
 _AFTER_TABLES = ("select", "where", "group", "order", "having", "qualify", "window", "values", "set", "returning")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Token:
     kind: str  # keyword, identifier, string_const, numeric_const or operator
     start: int
@@ -25,14 +27,18 @@ class Token:
     depth: int  # brackets stand at the depth of what is around them
 
     @property
-    def word(self) -> str:
-        """The name that this token could be. DuckDB takes a string for a table's name too."""
+    def unquoted(self) -> str:
         text = self.text
         if text[0] in "\"'":
-            return fold(text[1:-1].replace(text[0] * 2, text[0]))
-        return fold(
-            re.sub(r"(?s)\A(\$\w*\$|[A-Za-z]')(.*)(\1|')\Z", r"\2", text) if self.kind == "string_const" else text
-        )
+            return text[1:-1].replace(text[0] * 2, text[0])
+        if self.kind == "string_const":
+            return re.sub(r"(?s)\A(\$\w*\$|[A-Za-z]')(.*)(\1|')\Z", r"\2", text)
+        return text
+
+    @cached_property
+    def word(self) -> str:
+        """The name that this token could be. DuckDB takes a string for a table's name too."""
+        return fold(self.unquoted)
 
     def is_(self, *texts: str) -> bool:
         """Whether this is one of some lower-case keywords or signs, unquoted."""
@@ -46,13 +52,14 @@ class Statement:
 
     @cached_property
     def tokens(self) -> list[Token]:
-        data = self.sql.encode()
-        marks = duckdb.tokenize(self.sql)
+        plain = _ODD_SPACE.sub(" ", self.sql)
+        data = plain.encode()
+        marks = duckdb.tokenize(plain)
         tokens: list[Token] = []
         start, depth = len(data[: marks[0][0]].decode()) if marks else 0, 0
         for (offset, kind), end in zip(marks, [*(mark[0] for mark in marks[1:]), len(data)], strict=False):
             padded = data[offset:end].decode()
-            text = padded.rstrip()
+            text = self.sql[start : start + len(padded.rstrip())]
             if kind.name != "comment" and text.strip(";"):
                 depth -= text in (")", "]", "}")
                 tokens.append(Token(kind.name, start, text, depth))
@@ -104,14 +111,14 @@ class Statement:
         expected = False
         for i, token in enumerate(tokens):
             depth, was_expected = token.depth, expected
+            opens = not i or tokens[i - 1].is_("(")
+            takes_a_table = token.is_(*_BEFORE_A_TABLE) or (opens and token.is_("desc", "copy"))
             if expected and not token.is_("(", "lateral", "select", "from", "with", "values"):
                 yield i
             if token.is_("(", "[", "{"):
                 expected = listing[depth + 1] = was_expected and token.is_("(")
                 calls[depth + 1] = i > 0 and tokens[i - 1].is_("extract", "trim", "substring", "overlay")
-            elif (token.is_(*_BEFORE_A_TABLE) or (token.is_("desc") and (not i or tokens[i - 1].is_("(")))) and not (
-                calls.get(depth) or (i and tokens[i - 1].is_("distinct"))
-            ):
+            elif takes_a_table and not (calls.get(depth) or (i and tokens[i - 1].is_("distinct"))):
                 expected = listing[depth] = True
             else:
                 listing[depth] = listing.get(depth, False) and not token.is_(*_AFTER_TABLES)
@@ -138,6 +145,9 @@ class Statement:
                 first = self.closing(first) + 1
         elif self.starts("prepare") or self.creates("table", "view"):
             first = (keyword := self.find("as")) and keyword + 1
+            for ending in (["with", "data"], ["with", "no", "data"]):
+                if [token.text.lower() for token in tokens[-len(ending) :]] == ending:
+                    end -= len(ending)
         elif self.starts("insert") and not self.find("returning", "conflict", "default"):
             first = self.find("select", "from", "with", "values")
         elif self.starts("copy") and tokens[1].is_("("):

@@ -5,11 +5,6 @@ def _names(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-OWN_FUNCTIONS = _names("""
-    dp_histogram dp_histogram_by dp_range dp_protect dp_budget dp_releases dp_bins dp_retire dp_methods
-    _dp_budget_rows _dp_release_rows _dp_method_rows _dp_bin_rows _dp_range_in
-""")
-
 # These cannot read a database, but they can read a data file that was opened as one.
 FILE_READERS = _names("""
     read_csv read_csv_auto sniff_csv read_parquet parquet_scan parquet_schema parquet_metadata parquet_file_metadata
@@ -17,10 +12,7 @@ FILE_READERS = _names("""
     read_ndjson_auto read_ndjson_objects read_xlsx
 """)
 
-TABLE_FUNCTIONS = (
-    OWN_FUNCTIONS
-    | FILE_READERS
-    | _names("""
+TABLE_FUNCTIONS = FILE_READERS | _names("""
     range generate_series unnest repeat repeat_row json_each json_tree summary glob test_all_types
     duckdb_columns duckdb_constraints duckdb_databases duckdb_dependencies duckdb_extensions duckdb_functions
     duckdb_indexes duckdb_keywords duckdb_optimizers duckdb_prepared_statements duckdb_schemas duckdb_settings
@@ -28,19 +20,14 @@ TABLE_FUNCTIONS = (
     pragma_collations pragma_platform pragma_show pragma_table_info pragma_user_agent pragma_version
     pandas_scan arrow_scan python_arrow_scan checkpoint force_checkpoint
 """)
-)
 
 # These are allowed once their first argument is seen to be harmless.
 TAKE_A_TABLE = _names("query_table histogram histogram_values pragma_storage_info duckdb_table_sample")
 TAKE_ANY_FILE = _names("read_blob read_text read_duckdb")
 
-# Catalog relations, each with the column that counts rows. They may be read column by column.
-COUNTING_COLUMNS = {
-    "duckdb_tables": "estimated_size",
-    "pg_class": "reltuples",
-    "duckdb_sequences": "last_value",
-    "pg_sequences": "last_value",
-}
+# Catalog functions, each with the columns that count rows, and the built-in views that pass those on.
+COUNTING_COLUMNS = {"duckdb_tables": _names("estimated_size"), "duckdb_sequences": _names("last_value sql")}
+COUNTING_VIEWS = _names("duckdb_tables pg_class pg_sequences")
 
 # Built in, but they reach beyond their arguments.
 PRYING = _names("duckdb_logs json_serialize_plan")
