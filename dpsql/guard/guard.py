@@ -16,7 +16,7 @@ from dpsql.errors import DPSQLError
 from dpsql.guard import allowed, writes
 from dpsql.guard.doubts import Doubt, Search
 from dpsql.guard.names import Names, by_tree, by_words
-from dpsql.guard.plan import bind, read_refusals, write_refusals
+from dpsql.guard.plan import bind, count_refusals, read_refusals, write_refusals
 from dpsql.guard.refused import Refused, unsure
 from dpsql.guard.scene import Scene, is_own
 from dpsql.sql.tokens import Statement
@@ -129,8 +129,10 @@ class Guard(Scene):
                 raise _MISTAKES[plan.error_type](f"{plan.error_type.title()} Error: {plan.error}")
             _raise_first(doubt.refusal for doubt in doubts)
             return
-        for refusal in itertools.chain(write_refusals(self, plan), read_refusals(self, plan, statement)):
+        for refusal in itertools.chain(write_refusals(self, plan), read_refusals(self, plan)):
             raise _with_its_way(refusal, doubts)
+        if doubts:  # SHOW ALL TABLES scans the row counts too, but shows none
+            _raise_first(count_refusals(self, plan, statement))
         if plan.runs_a_query:
             _raise_first(hidden)
 

@@ -89,7 +89,7 @@ def write_refusals(scene: Scene, plan: Plan) -> Iterator[DPSQLError]:
             yield from (tied(table, "this table") for table in _protected(scene, [node["table"]]))
 
 
-def read_refusals(scene: Scene, plan: Plan, statement: Statement) -> Iterator[DPSQLError]:
+def read_refusals(scene: Scene, plan: Plan) -> Iterator[DPSQLError]:
     for function, scan in plan.scans:
         if function == "seq_scan":
             yield from map(reached, _protected(scene, scan["function_data"]["qualified_name"]["path"]))
@@ -101,6 +101,10 @@ def read_refusals(scene: Scene, plan: Plan, statement: Statement) -> Iterator[DP
     for node in plan.nodes:
         if "qname" in node and (function := node["qname"]["path"][-1]) in allowed.PRYING:
             yield unsure(function, scene.protected)
+
+
+def count_refusals(scene: Scene, plan: Plan, statement: Statement) -> Iterator[DPSQLError]:
+    """Only for a plan that has no other refusal."""
     if counts := _row_counts(plan):
         # Built-in views ask for every column. The optimizer drops the unused, and by now has no protected scan to see.
         pruned = bind(scene.connection, statement, optimize=True)

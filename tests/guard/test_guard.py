@@ -1,9 +1,12 @@
+import re
+
 import duckdb
 import numpy as np
 import pytest
 
 import dpsql
 from dpsql.catalog import Catalog
+from dpsql.guard.allowed import COUNTING_VIEWS
 from dpsql.guard.guard import Guard
 from dpsql.sql.functions import FunctionList
 from dpsql.sql.tokens import Statement
@@ -265,6 +268,15 @@ def test_an_odd_space_hides_no_name(guarded, space):
     con, _ = guarded
     with pytest.raises(dpsql.DPSQLError, match="patients"):
         con.execute(f"SELECT 1 FROM{space}patients{space}")
+
+
+def test_every_built_in_view_or_macro_that_shows_a_count_is_listed():
+    definitions = """
+        SELECT view_name, sql FROM duckdb_views() WHERE internal
+        UNION SELECT function_name, macro_definition FROM duckdb_functions() WHERE macro_definition IS NOT NULL"""
+    shows = re.compile(r"estimated_size|reltuples|\blast_value\b|\* FROM (duckdb_(tables|sequences)|pg_class)")
+    with duckdb.connect() as stock:
+        assert {name for name, sql in stock.execute(definitions).fetchall() if shows.search(sql)} == COUNTING_VIEWS
 
 
 def test_a_mistake_gets_duckdbs_own_error(guarded):

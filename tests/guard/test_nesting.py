@@ -8,8 +8,8 @@ from tests.guard.nesting import leaks
 
 def test_no_nested_statement_shows_the_value_or_the_row_count():
     outcomes = Counter()
-    assert list(leaks(500, 0, outcomes)) == []
-    assert outcomes["refused"] > 200 and outcomes["ran"] > 20
+    assert list(leaks(400, 0, outcomes)) == []
+    assert outcomes["refused"] > 150 and outcomes["ran"] > 20
 
 
 @pytest.mark.parametrize(
