@@ -69,7 +69,7 @@ def sheet_contents(sheets: Sequence[Sheet], scratch: Path) -> Contents:
 
     titled = (s for s in sheets if s.header.titled)
     notes = [f"The names are on line {s.header.line} of {s.path}; the text above them is left out." for s in titled]
-    for sheet in (sheet for sheet in sheets if sheet.header.first_row > sheet.header.line + 1):
+    for sheet in (sheet for sheet in sheets if sheet.header.skips):
         notes.append(
             f"The rows start on line {sheet.header.first_row} of {sheet.path}; what stands between the names and them, "
             "such as units, is left out. --first-row sets the line."

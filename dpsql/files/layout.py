@@ -31,7 +31,8 @@ class Header:
     line: int  # 0 if there is none
     names: list[str]  # a column without one has ''
     titled: bool  # text above it is left out
-    first_row: int  # lines between the names and this one are left out
+    first_row: int  # the line on which the rows start
+    skips: bool  # rows between the names and that line are left out
 
 
 def split(
@@ -97,7 +98,7 @@ def find_header(head: Sequence[Row], options: Options, source: object) -> Header
     if not rows:
         raise empty_file(source)
     if given == 0:
-        return Header(0, [""] * len(rows[0][1]), False, options.first_row or 1)
+        return Header(0, [""] * len(rows[0][1]), False, *_start(head, 0, options.first_row))
     index = _guess(rows) if given is None else next((i for i, row in enumerate(rows) if row[0] == given), -1)
     if index < 0:
         raise DPSQLError(f"Line {given} of {source} is empty, or is not among its first rows. Mend --header.")
@@ -110,8 +111,17 @@ def find_header(head: Sequence[Row], options: Options, source: object) -> Header
         lines = " or ".join(f"--header {row[0]}" for row in rows[max(index - 1, 0) : index + 1 + (doubt == _TWO)])
         raise DPSQLError(f"Line {line} of {source} {doubt}. Say where the names are: {lines}, or --header 0 for none.")
     has_units = given is not None and _has_units(rows, index, options)
-    first_row = rows[index + 2][0] if has_units else options.first_row or line + 1
-    return Header(line, _distinct(cells), index > 0, first_row)
+    wanted = rows[index + 2][0] if has_units else options.first_row
+    return Header(line, _distinct(cells), index > 0, *_start(head, line, wanted))
+
+
+def _start(head: Sequence[Row], names: int, wanted: int | None) -> tuple[int, bool]:
+    """The first line under the names, from `wanted` on, that is not inside a cell; and whether rows are passed over."""
+    starts = [line for line, _ in head if line > names]
+    if wanted and wanted > max(starts, default=0):
+        raise DPSQLError(f"No row starts on line {wanted:,}, or soon after. Mend --first-row.")
+    first = next((line for line in starts if line >= (wanted or 0)), names + 1)
+    return first, bool(starts) and first != starts[0]
 
 
 def _distinct(cells: Sequence[str]) -> list[str]:

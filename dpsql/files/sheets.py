@@ -32,7 +32,7 @@ class Sheet:
     @property
     def plain(self) -> bool:
         """DuckDB can read it as it is."""
-        return self.regular and self.encoding == "utf-8" and (self.header.line, self.header.first_row) == (1, 2)
+        return self.regular and self.encoding == "utf-8" and self.header.line == 1 and not self.header.skips
 
     def line_of(self, place: int, text: str) -> int | None:
         """Where a column holds a text."""
@@ -47,7 +47,7 @@ class Sheet:
             start = 1
             while chunk := file.read(2**18) + file.readline():
                 for line, row in enumerate(chunk.split("\n") if text in chunk else (), start):
-                    if text in row and line > self.header.line and line >= self.header.first_row:
+                    if text in row and line >= self.header.first_row:
                         _, cells = next(split([row], self.delimiter, self.path, strict=False))
                         if len(cells) == len(self.header.names):
                             yield line, cells
@@ -82,8 +82,7 @@ def text_sheet(path: Path, options: Options, careful: bool) -> Sheet:
         head[0][1].insert(0, "")
     header = find_header(head, replace(options, header=1) if by_r else options, path)
     padded = any(f'{delimiter} "' in line for line in lines)  # DuckDB would not see that as a quote
-    one_line = not any("\n" in cell for line, cells in head if line == header.line for cell in cells)
-    regular = quotes and one_line and not (padded or by_r or careful)
+    regular = quotes and head[-1][0] > header.line and not (padded or by_r or careful)
     form = encoding + f", {_DELIMITERS.get(delimiter, repr(delimiter))}" * (len(header.names) > 1)
     return Sheet(
         path,

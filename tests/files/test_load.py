@@ -181,6 +181,7 @@ def test_a_file_that_settles_itself(read, text, row):
         ("a,b\n1,0.125\n", {"types": {"b": "DECIMAL(9,2)"}}, "Line 2 .* no DECIMAL"),
         ("a,b\n1,2024-01-01 10:00\n", {"types": {"b": "DATE"}}, "Line 2 .* no DATE"),
         ("a,b\n1,45376\n", {"types": {"b": "DATE"}}, "Line 2 .* serials.*--epoch 1899-12-30"),
+        ("a,b\n1,2\n", {"first_row": 9}, "No row starts on line 9"),
         ("a,b\n1,2\n", {"first_row": 1}, "--first-row must be a later line"),
         ("a,b\n1,2\n", {"types": {"b": "INT); DROP TABLE x"}}, "not a type"),
         ("a,secret,secret\nb,c,d\n", {}, "one name twice"),
@@ -290,6 +291,8 @@ def test_a_row_of_units(read):
     assert read(text, first_row=2)[1][0] == ("years", "kg")
     assert read(text, header=1, null=["years", "kg"])[1][0] == (None, None)
     assert read('id,q1\n"Your\nid",Age?\n{a},{b}\n1,34\n', first_row=5)[1] == [(1, 34)]
+    assert read('id,q1\n"Your\nid",Age?\n1,34\n', first_row=3)[1] == [(1, 34)]
+    assert read('"Your\nid",q1\n1,34\n'.encode("utf-16"))[1] == [(1, 34)]
 
 
 def test_date_serials(read):
