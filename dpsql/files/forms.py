@@ -22,7 +22,7 @@ _TOTAL = r"(?i)((grand|sub)[- ]?)?tota(ls?|le|al)|sum(me|ma)?|gesamt(summe|ergeb
 TOTAL = rf"({_TOTAL})\s*([:(=].*)?"
 LIKE_TOTAL = rf"({_TOTAL})(\PL.*)?"
 _SPACE = " \u00a0\u202f\u2009"
-_FULL_WIDTH = "".join(chr(0xFF10 + digit) for digit in range(10))
+_FULL_WIDTH = "".join(chr(ord(sign) + 0xFEE0) for sign in "-.0123456789")
 _CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?"
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
 
@@ -102,7 +102,7 @@ def _number(text: str, mark: str, currency: str, declared: bool) -> str:
     digits = r"\d+" if declared else r"0|[1-9]\d*"
     whole = rf"{digits}|[1-9]\d{{0,2}}({groups}\d{{3}})+" + r"|[1-9]\d?(,\d\d)+,\d{3}" * (mark == "point")
     pattern = rf"[+-]?((({whole})({point}\d*)?|{point}\d+)([eE][+-]?\d\d?\d?)?|(?i:inf|infinity))"
-    bare = f"translate({text}, '−{_FULL_WIDTH}', '-0123456789')"
+    bare = f"translate({text}, '−{_FULL_WIDTH}', '--.0123456789')"
     if currency:
         bare = f"regexp_replace({bare}, {quote_text(f'[{_SPACE}]?({currency})[{_SPACE}]?')}, '')"
     bare = rf"regexp_replace({bare}, '^\((.*)\)$|^(.+[.,]\d+)-$', '-\1\2')"  # as accountants write a minus
