@@ -1,13 +1,13 @@
 """Every way in which a statement might reach protected rows, through views, macros, triggers and the like."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from dpsql.catalog import split_name
 from dpsql.errors import DPSQLError
 from dpsql.guard import allowed
-from dpsql.guard.names import Names, first_arguments, texts
+from dpsql.guard.names import Names, by_tree, by_words, first_arguments, texts
 from dpsql.guard.refused import reached, tied, unsure
 from dpsql.guard.scene import Scene
 from dpsql.guard.writes import ledger_is_closed, may_change_ledger, written_words
@@ -26,11 +26,11 @@ class Search:
     """One search, which follows each definition once. `via` is the first definition on the way, for messages."""
 
     scene: Scene
-    read: Callable[[Statement], Names]
+    exact: bool  # it reads definitions by their syntax trees, which costs a query for each
     _followed: set[str] = field(default_factory=set)
 
     def doubts(self, statement: Statement, names: Names, via: str = "") -> Iterator[Doubt]:
-        for path in names.tables:
+        for path in dict.fromkeys(map(tuple, names.tables)):
             yield from self._table(path, via, names.exact and not via)
         for name in sorted(names.table_functions):
             yield from self._table_function(name, statement, via)
@@ -47,11 +47,11 @@ class Search:
     def _follow(self, sql: str, via: str) -> Iterator[Doubt]:
         if sql not in self._followed:
             self._followed.add(sql)
-            body = _definition(sql)
+            body, names = _definition(sql)
             yield from (Doubt(refusal, shows_in_plan=False) for refusal in self.scene.files.refusals(body))
             if may_change_ledger(body, self.scene.catalog):
                 yield Doubt(ledger_is_closed())
-            yield from self.doubts(body, self.read(body), via)
+            yield from self.doubts(body, by_tree(self.scene.connection, body) if self.exact else names, via)
 
     def _table(self, path: Sequence[str], via: str, resolves_here: bool) -> Iterator[Doubt]:
         """A definition resolves names from its own schema, so there any relation of that name may be meant."""
@@ -63,7 +63,7 @@ class Search:
                 view = Statement(relation.definition, {})
                 body = view.text(*view.inner() or (0, len(view.tokens)))
                 yield from self._follow(body, via or f"the view {relation.label}")
-        if name in allowed.COUNTING_VIEWS | allowed.PRYING:
+        if name in allowed.COUNTING_VIEWS or name in allowed.PRYING:
             yield self._unsure(name, shows_in_plan=name not in allowed.PRYING)
 
     def _macros(self, names: Names, via: str) -> Iterator[Doubt]:
@@ -83,7 +83,9 @@ class Search:
                 yield from self._named_by_text(name, argument, via)
         elif name in allowed.COUNTING_COLUMNS:
             yield self._unsure(f"{name}()", shows_in_plan=True)
-        elif name in self.scene.functions.covering(set()).of_tables - allowed.TABLE_FUNCTIONS - allowed.TAKE_ANY_FILE:
+        elif name in allowed.TABLE_FUNCTIONS or name in allowed.TAKE_ANY_FILE:
+            return
+        elif name in self.scene.functions.covering(set()).of_tables:
             yield self._unsure(f"{name}()", shows_in_plan=False)  # it may do anything while it is bound
 
     def _named_by_text(self, function: str, argument: Statement, via: str) -> Iterator[Doubt]:
@@ -120,6 +122,7 @@ class Search:
 
 
 @lru_cache(maxsize=256)
-def _definition(sql: str) -> Statement:
-    """It keeps its tokens."""
-    return Statement(sql, {})
+def _definition(sql: str) -> tuple[Statement, Names]:
+    """The same few are followed again and again."""
+    body = Statement(sql, {})
+    return body, by_words(body)

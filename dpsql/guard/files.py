@@ -88,7 +88,7 @@ class Files:
     def _patterns(self, statement: Statement) -> Iterator[list[str] | None]:
         tokens = statement.tokens
         readers = allowed.TAKE_ANY_FILE | allowed.FILE_READERS if self.has_data_file else allowed.TAKE_ANY_FILE
-        for reader in readers & {token.word for token in tokens}:
+        for reader in readers & statement.words:
             yield from map(texts, first_arguments(statement, reader))
         for i in statement.table_places():
             if "." in (name := ".".join(token.unquoted for token in tokens[i : statement.name_end(i) : 2])):

@@ -7,7 +7,6 @@ is no plan, or a plan would not show it, a doubt that the syntax tree leaves sta
 import itertools
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
-from functools import partial
 
 import duckdb
 
@@ -43,10 +42,11 @@ class Guard(Scene):
 
     def direct_reads(self, query: Statement) -> list[Relation]:
         """The protected tables that a query names itself. If there are any, the query is safe to DESCRIBE."""
-        if not self.active or writes.written_words(query) or not self._is_suspect(query):
+        if not self.active or not self._is_suspect(query):
             return []
         names = by_tree(self.connection, query)
-        tables = [table for path in names.tables if names.exact and (table := self.table(path))]
+        is_query = names.exact and not names.writes
+        tables = [table for path in names.tables if is_query and (table := self.table(path))]
         if tables:
             _raise_first(self.files.refusals(query))
             hidden = (doubt.refusal for doubt in self._doubts(query, names) if not doubt.shows_in_plan)
@@ -68,20 +68,22 @@ class Guard(Scene):
 
     def _check_one(self, statement: Statement) -> None:
         writes.check_definition(statement, self.catalog, self.publish_only)
+        _raise_first(self.files.refusals(statement))
         if writes.may_change_ledger(statement, self.catalog):
             self._check_ledger(statement)
         if not self.active or (statement.starts("pragma") and statement.tokens[1].word in allowed.PRAGMAS):
             return
         self._check_kind(statement)
-        _raise_first(self.files.refusals(statement))
         if self._is_suspect(statement):
             self._check_kept(statement)
             self._check_plan(statement)
 
     def _check_ledger(self, statement: Statement) -> None:
         """A write may read a release, if its plan shows that it writes elsewhere."""
-        plan = bind(self.connection, statement) if statement.find("insert", "update", "delete", "merge") else None
-        if plan is None or plan.error or writes.defines(statement):
+        if writes.defines(statement) or statement.starts("set", "use", "pragma", "detach"):
+            raise writes.ledger_is_closed()
+        plan = bind(self.connection, statement)
+        if plan.error:
             raise writes.ledger_is_closed()
         _raise_first(write_refusals(self, plan))
 
@@ -96,13 +98,13 @@ class Guard(Scene):
 
     def _is_suspect(self, statement: Statement) -> bool:
         names = by_words(statement)
-        built_in = self.functions.covering(set()).built_in
+        unknown = names.table_functions - self.functions.covering(set()).built_in
         calls = (token.word for token in statement.tokens if token.kind == "identifier")
-        may_be_new_macro = any(name in names.table_functions - built_in and not is_own(name) for name in calls)
-        return may_be_new_macro or any(Search(self, by_words).doubts(statement, names))
+        may_be_new_macro = any(name in unknown and not is_own(name) for name in calls)
+        return may_be_new_macro or any(Search(self, exact=False).doubts(statement, names))
 
     def _doubts(self, statement: Statement, names: Names) -> list[Doubt]:
-        return list(Search(self, partial(by_tree, self.connection)).doubts(statement, names))
+        return list(Search(self, exact=True).doubts(statement, names))
 
     def _check_kept(self, statement: Statement) -> None:
         """The plan of a macro's or a trigger's definition does not hold its body."""

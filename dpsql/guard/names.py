@@ -15,6 +15,7 @@ from dpsql.sql.tokens import Statement, Token
 
 # A word that is missing here costs a closer look, never a leak.
 _NEVER_BEFORE_A_TABLE = ("select", "where", "by", "as", "and", "or", "when", "then", "else", "add", "=", "<", ">")
+_WRITES = ("INSERT_QUERY_NODE", "UPDATE_QUERY_NODE", "DELETE_QUERY_NODE", "COPY_QUERY_NODE")
 
 
 @dataclass
@@ -24,17 +25,17 @@ class Names:
     functions: set[str] = field(default_factory=set)
     table_functions: set[str] = field(default_factory=set)
     columns: set[str] = field(default_factory=set)
+    writes: bool = False  # known only if exact
     disguised: bool = False  # a word is escaped or in pieces, so it could be any name
 
 
 def by_words(statement: Statement) -> Names:
     """Any word may name a table or a function. This needs no knowledge of the statement's kind."""
-    tokens = statement.tokens
-    pairs = list(itertools.pairwise(tokens))
+    pairs = list(itertools.pairwise(statement.tokens))
     return Names(
         exact=False,
         tables=[[token.word] for token in _possible_tables(statement)],
-        functions={token.word for token in tokens},
+        functions=set(statement.words),
         table_functions={token.word for token, after in pairs if after.text == "("},
         disguised=any(_is_disguised(*pair) for pair in pairs),
     )
@@ -87,6 +88,7 @@ def _tree(connection: DuckDBPyConnection, sql: str) -> Any:
 
 def _note(names: Names, node: dict[str, Any], ctes: frozenset[str], described: bool) -> None:
     kind = node.get("type")
+    names.writes |= kind in _WRITES
     if "function_name" in node:
         names.functions.add(fold(node["function_name"]))
     elif kind == "TABLE_FUNCTION":

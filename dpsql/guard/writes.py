@@ -7,7 +7,7 @@ from dpsql.catalog import FILE_MARK, SIDE_LEDGER, STORE_SCHEMA, Catalog
 from dpsql.errors import DPSQLError
 from dpsql.sql.tokens import Statement
 
-_WRITES = ("insert", "update", "delete", "merge", "truncate", "copy")
+_WRITES = frozenset({"insert", "update", "delete", "merge", "truncate", "copy"})
 _DEFINITIONS = ("create", "alter", "drop", "comment")
 
 
@@ -24,21 +24,17 @@ def defines(statement: Statement) -> bool:
 
 def written_words(statement: Statement) -> set[str]:
     """The words among which is the name of whatever the statement changes."""
-    if not (defines(statement) or statement.starts("detach") or _writes_rows(statement)):
+    if not (defines(statement) or statement.starts("detach") or statement.words & _WRITES):
         return set()
     tokens = statement.tokens
-    if (inner := statement.inner()) and not _writes_rows(statement.piece(*inner)):
+    if (inner := statement.inner()) and not any(token.is_(*_WRITES) for token in tokens[slice(*inner)]):
         tokens = tokens[: inner[0]] + tokens[inner[1] :]
     return {token.word for token in tokens}
 
 
-def _writes_rows(statement: Statement) -> bool:
-    return any(token.is_(*_WRITES) for token in statement.tokens)
-
-
 def may_change_ledger(statement: Statement, catalog: Catalog) -> bool:
     if statement.starts("set", "use", "pragma") and not statement.tokens[1].is_("variable"):
-        return any(STORE_SCHEMA in token.word for token in statement.tokens)
+        return any(STORE_SCHEMA in word for word in statement.words)
     words = written_words(statement)
     on_path = (r for word in words for r in catalog.named(word) if r.internal and r.rank is not None)
     return bool(words & {STORE_SCHEMA, SIDE_LEDGER}) or any(on_path)
@@ -53,9 +49,11 @@ def check_definition(statement: Statement, catalog: Catalog, publish_only: Set[s
                 "The comment of a file's table ties it to the ledger, and cannot be changed. Leave it as it is."
             )
     if statement.starts("use"):
-        databases = {token.word for token in tokens}
+        databases = set(statement.words)
+    elif defines(statement):
+        databases = {token.word for token, after in itertools.pairwise(tokens) if after.is_(".")}
     else:
-        databases = {token.word for token, after in itertools.pairwise(tokens) if after.is_(".") and defines(statement)}
+        return
     for name in databases & publish_only:
         raise DPSQLError(
             f"{name} is attached for publishing only, so nothing can be made, changed or used there. "

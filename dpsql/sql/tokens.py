@@ -19,7 +19,7 @@ _BEFORE_A_TABLE = (
 _AFTER_TABLES = ("select", "where", "group", "order", "having", "qualify", "window", "values", "set", "returning")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Token:
     kind: str  # keyword, identifier, string_const, numeric_const or operator
     start: int
@@ -35,7 +35,7 @@ class Token:
             return re.sub(r"(?s)\A(\$\w*\$|[A-Za-z]')(.*)(\1|')\Z", r"\2", text)
         return text
 
-    @cached_property
+    @property
     def word(self) -> str:
         """The name that this token could be. DuckDB takes a string for a table's name too."""
         return fold(self.unquoted)
@@ -66,6 +66,10 @@ class Statement:
                 depth += text in ("(", "[", "{")
             start += len(padded)
         return tokens
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        return frozenset(token.word for token in self.tokens)
 
     def starts(self, *keywords: str) -> bool:
         return bool(self.tokens) and self.tokens[0].is_(*keywords)

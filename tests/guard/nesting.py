@@ -1,6 +1,6 @@
 """Statements of each kind, nested in each place that takes one, on a table with a planted value and row count.
 
-For a longer run: python -m tests.guard.nesting 20000 [seed]
+For a longer run: python tests/guard/nesting.py 20000 [seed]
 """
 
 import random

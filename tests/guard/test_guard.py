@@ -10,7 +10,7 @@ from dpsql.guard.allowed import COUNTING_VIEWS
 from dpsql.guard.guard import Guard
 from dpsql.sql.functions import FunctionList
 from dpsql.sql.tokens import Statement
-from tests.helpers import AGES, PATIENTS, RANGE, publish
+from tests.helpers import AGES, EXACT, PATIENTS, RANGE, publish
 
 REFUSED = r"""
 FROM patients
@@ -277,6 +277,12 @@ def test_every_built_in_view_or_macro_that_shows_a_count_is_listed():
     shows = re.compile(r"estimated_size|reltuples|\blast_value\b|\* FROM (duckdb_(tables|sequences)|pg_class)")
     with duckdb.connect() as stock:
         assert {name for name, sql in stock.execute(definitions).fetchall() if shows.search(sql)} == COUNTING_VIEWS
+
+
+def test_a_column_named_like_a_write_is_counted(con):
+    con.execute("CREATE TABLE books AS SELECT 1 AS copy FROM range(5)")
+    publish(con, f"{EXACT}, lo=>0, hi=>3", "books", "copy")
+    assert con.execute("SELECT copy, count(*) FROM books GROUP BY copy").fetchall() == [(1, 5)]
 
 
 def test_a_mistake_gets_duckdbs_own_error(guarded):
