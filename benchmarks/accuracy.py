@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.shapes import shapes
+import dpsql
+from benchmarks.shapes import grids, shapes
 from dpsql.compare.counts import file_counts
 from dpsql.compare.evaluate import evaluate
 from dpsql.methods.table import METHODS
@@ -29,6 +30,25 @@ def score(method, histograms):
     return np.exp(np.log(ratios).mean(axis=0))
 
 
+def box_mse(error):
+    """Over all boxes. A box is a difference of prefix sums along each axis."""
+    for axis, bins in enumerate(error.shape):
+        prefix = np.insert(np.cumsum(error, axis), 0, 0, axis)
+        error = (prefix - prefix.mean(axis, keepdims=True)) * np.sqrt(2 * (bins + 1) / bins)
+    return np.mean(error**2)
+
+
+def grid_score(method, histograms):
+    """The same, over all boxes of several axes."""
+    ratios = [
+        np.mean([box_mse(dpsql.private_histogram(counts, method, eps) - counts) for _ in range(RUNS)])
+        / (2 / eps**2 * np.prod((np.array(counts.shape) + 2) / 3))
+        for counts in histograms
+        for eps in EPSILONS
+    ]
+    return np.exp(np.log(ratios).mean())
+
+
 if __name__ == "__main__":
     if len(sys.argv) > 1:
         histograms = [file_counts(path) for path in sorted(Path(sys.argv[1]).glob("*.txt"))]
@@ -37,3 +57,7 @@ if __name__ == "__main__":
     print("| Method | Range MSE | Point MSE |\n|---|---|---|")
     for method in METHODS:
         print("| `{}` | {:.3g} | {:.3g} |".format(method, *score(method, histograms)), flush=True)
+    squares = [counts for rows in (10**4, 10**6) for counts in grids(256, rows).values()]
+    print("\n| Method | Box MSE, on synthetic 256 × 256 bins |\n|---|---|")
+    for method in ("auto", "h"):
+        print(f"| `{method}` | {grid_score(method, squares):.3g} |", flush=True)

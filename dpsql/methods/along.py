@@ -35,13 +35,9 @@ class Along:
         for_tails, *for_lines = budget.for_disjoint(1 + len(bins))
         lines = [self.plan(exact[line], own) for line, own in zip(bins, for_lines, strict=True)]
         noisy_tails = noisy_level(exact[tails], for_tails)
-        estimate = np.empty(counts.size)
-        estimate[bins] = [line.counts for line in lines]
-        estimate[tails] = noisy_tails.noisy
-
-        def find_error() -> ErrorTree:
-            of_lines = ErrorTree.of_details(np.array([line.details() for line in lines]))
-            of_tails = ErrorTree.independent(noisy_tails.variance)
-            return ErrorTree.joined(estimate.size, [(bins, of_lines), (tails, of_tails)])
-
-        return Estimate(estimate.reshape(counts.shape), find_error, lines[0].details)
+        of_lines = Estimate(
+            np.array([line.counts for line in lines]),
+            lambda: ErrorTree.of_details(np.array([line.details() for line in lines])),
+        )
+        of_tails = Estimate(noisy_tails.noisy, lambda: ErrorTree.independent(noisy_tails.variance))
+        return Estimate.joined(counts.shape, [(bins, of_lines), (tails, of_tails)])

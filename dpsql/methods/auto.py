@@ -1,51 +1,135 @@
 """auto: measure where the rows are, then let priors fitted to the noisy data do the rest.
 
-Proof sketch. Exact counts go only to a TreeMeter, or to `measure`, which hold the proofs. Where a path stops follows
-from noisy counts that were paid for, and every bin is charged exactly ε whichever way that goes.
+Proof sketch. Exact counts go only to a TreeMeter, or to `measure`, which hold the proofs. Which levels are used, and
+where a path stops, follow from noisy counts that were paid for. Every cell is charged exactly ε whichever way they go.
 """
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
-from dpsql.methods.groups import noisy_level
-from dpsql.methods.line import Line
-from dpsql.methods.shrink import split_down, toward_zero
-from dpsql.methods.tree import Level, binary_levels, level_widths
+from dpsql.histograms.error_tree import ROOT, ErrorTree
+from dpsql.methods.boxes import UNSPLIT, Boxes, Nodes
+from dpsql.methods.estimate import Estimate
+from dpsql.methods.levels import SHARES, Levels, best_levels, even_levels
+from dpsql.methods.shrink import split_down
 from dpsql.privacy.budget import Budget
-from dpsql.privacy.noise import Counts, TreeMeter
+from dpsql.privacy.noise import Counts, Floats, TreeMeter, measure, variance
 
-_BITS_A_LEVEL = 3
-_WORTH_SPLITTING = 48  # rows times ε
+_BITS_A_LEVEL = (3, 5)  # on one axis, and on several
+_FEW = (48, 30)  # rows times ε that are not worth splitting; likewise
+_FEW_BY_NOISE = 2.8  # and at most this many deviations of a range's noise
+_SLACK = 1.09  # what the levels for sparse data may cost dense data
+_SPARSE = 3  # rows times ε, a cell
+_FOR_TOTAL = Fraction(1, 50)
+_FEWEST_TO_CHOOSE = 200  # cells: with fewer, the rough total cannot tell
+_FOR_TAILS = 12  # shares, besides SHARES
+_MANY_NODES = 32
+_KEPT = 0.55  # of a look's excess: the rest comes back in the finished counts, or is outweighed by the children
 _SHIFTS = (0, 21, 42, 11)  # they differ in every low bit, so no edge is a large node's in all of them
-_MOST_SHIFTED = 2**17  # bins
+_MOST_SHIFTED = 2**15  # cells
 
 
-def auto_for_ranges(counts: Counts, budget: Budget) -> Line:
-    levels = measure_downward(counts, budget)
-    estimate, guessed = split_down(binary_levels(levels, toward_zero))
-    return Line(estimate, levels, guessed)
+def auto_for_ranges(counts: Counts, budget: Budget) -> Estimate:
+    boxes = Boxes(counts.shape)
+    levels, rest = choose_levels(counts, budget)
+    meter = TreeMeter(counts, rest, SHARES)
+    tree = boxes.upward(measure_downward(meter, boxes, levels))
+    shrunk = split_down(boxes, tree)
+    if len(levels.heights) > 1:
+        return shrunk
+    # With no level above the cells, shrinking can heap the noise of all the empty ones on one that is full.
+    cells = tree[0]
+    return Estimate((shrunk.counts + cells.counts) / 2, lambda: ErrorTree.independent(cells.variance))
 
 
-def measure_downward(counts: Counts, budget: Budget) -> list[Level]:
-    """A share of ε for each level. A node with few rows is not split, but measured with all that its path has left."""
-    bits = math.log2(len(counts))
-    depth = round(bits / _BITS_A_LEVEL) if len(level_widths(len(counts))) > 1 else 1
-    meter, few = TreeMeter(counts, budget, depth), _WORTH_SPLITTING / float(budget.eps)
-    widths = (2 ** round(bits * level / depth) for level in range(depth - 1, 0, -1))
-    upper = [Level(width, *meter.measure_or_finish(width, few)) for width in widths]
-    return [Level(1, *meter.measure(1, meter.left(1))), *reversed(upper)]
+def auto_for_tails(counts: Counts, budget: Budget) -> Estimate:
+    """Most tails are empty, and noise on their many nodes would add up. So each tail is first looked at as a whole."""
+    boxes = Boxes(counts.shape)
+    levels = _sparse_levels(boxes)
+    if math.prod(boxes.shape_at(levels.heights[-1])[1:]) < _MANY_NODES:
+        return auto_for_ranges(counts, budget)
+    meter = TreeMeter(counts, budget, SHARES + _FOR_TAILS)
+    whole = (1, *counts.shape[1:])
+    tails = _look(meter, whole, _FOR_TAILS, _FEW[0])
+    live = meter.left(whole).ravel() > 0
+    measured = measure_downward(meter, boxes, levels)
+    parts = [(~live, _spread_evenly(Nodes(tails.counts[~live], tails.variance[~live]), whole[1:]))]
+    if live.any():
+        rest = Boxes(counts[live].shape)
+        of_rest = {height: Nodes(nodes.counts[live], nodes.variance[live]) for height, nodes in measured.items()}
+        parts.append((live, split_down(rest, rest.upward(of_rest))))
+    places = np.arange(counts.size).reshape(counts.shape)
+    return Estimate.joined(counts.shape, [(places[chosen], part) for chosen, part in parts])
 
 
-def auto_for_points(counts: Counts, budget: Budget) -> Line:
-    """All of ε goes to the bins. Trees at several shifts smooth them, so that no one tree's seams show."""
-    leaves, bins = noisy_level(counts, budget), len(counts)
+def _spread_evenly(tails: Nodes, shape: tuple[int, ...]) -> Estimate:
+    """A tail's few rows may all be in any one of its cells."""
+    cells, totals = math.prod(shape), tails.counts.ravel()
+    parents = np.repeat(np.arange(len(totals), dtype=np.int32), cells)
+    spreads = (totals**2 + tails.variance.ravel()) / cells
+    error = ErrorTree([parents, np.full(len(totals), ROOT, np.int32)], [spreads[parents], tails.variance.ravel()])
+    return Estimate((totals[parents] / cells).reshape(-1, *shape), lambda: error)
 
-    def smoothed(shift: int) -> np.ndarray:
-        noisy, variance = (np.pad(values, (shift, 0), mode="symmetric") for values in (leaves.noisy, leaves.variance))
-        return split_down(binary_levels([Level(1, noisy, variance)]))[0][shift:]
 
-    smooth = np.mean([smoothed(shift) for shift in (_SHIFTS if bins <= _MOST_SHIFTED else _SHIFTS[:1])], axis=0)
-    # Noise this large is not expected in any bin, so the smoothing has missed a spike there.
-    missed = np.abs(leaves.noisy - smooth) > (math.log(bins) + 3) * np.sqrt(leaves.variance / 2)
-    return Line(np.where(missed, leaves.noisy, smooth), [leaves])
+def choose_levels(counts: Counts, budget: Budget) -> tuple[Levels, Budget]:
+    """Sparse data wants more levels than dense data. Where that matters, a rough total chooses."""
+    boxes = Boxes(counts.shape)
+    dense, sparse = best_levels(boxes), _sparse_levels(boxes)
+    if sparse.error <= _SLACK * dense.error:
+        return sparse, budget
+    if counts.size < _FEWEST_TO_CHOOSE:
+        return dense, budget
+    choosing, rest = budget.split(_FOR_TOTAL)
+    total = measure(counts.sum().reshape(1), choosing)[0]
+    return sparse if total * float(budget.eps) < _SPARSE * counts.size else dense, rest
+
+
+def _sparse_levels(boxes: Boxes) -> Levels:
+    count, best = max(round(math.log2(boxes.bins) / _BITS_A_LEVEL[boxes.axes > 1]), 1), best_levels(boxes)
+    return best if count <= len(best.heights) and boxes.axes < 2 else even_levels(boxes, count)
+
+
+def measure_downward(meter: TreeMeter, boxes: Boxes, levels: Levels) -> dict[int, Nodes]:
+    """A node with few rows is not split, but measured with all that its path has left.
+
+    Few means that guessing where they lie costs no more than the noise of the whole tree would.
+    """
+    few = min(_FEW[boxes.axes > 1], _FEW_BY_NOISE * math.sqrt(levels.error))
+    upper = zip(levels.heights[:0:-1], levels.shares[:0:-1], strict=True)
+    measured = {height: _look(meter, boxes.widths[height], shares, few) for height, shares in upper}
+    cells = boxes.widths[0]
+    return measured | {0: Nodes(*meter.measure(cells, meter.left(cells)))}
+
+
+def _look(meter: TreeMeter, widths: tuple[int, ...], shares: int, few: float) -> Nodes:
+    """Counts for which stopping makes no bias.
+
+    A look is kept only when it is high, which favours noise that is high. For Laplace noise of scale b, the mean of
+    that excess is also the mean of b·exp(−|look − threshold| / b), whatever the true count.
+    """
+    below = math.ceil(few / float(meter.eps))
+    noisy, variances, looks = meter.measure_or_finish(widths, shares, below)
+    scale = math.sqrt(variance(meter.share * shares) / 2)
+    excess = scale * np.exp(-np.abs(looks - below + 0.5) / scale)
+    return Nodes(noisy - _KEPT * excess, variances)
+
+
+def auto_for_points(counts: Counts, budget: Budget) -> Estimate:
+    """All of ε goes to the cells. Trees at several shifts smooth them, so that no one tree's seams show."""
+    boxes, noise = Boxes(counts.shape), variance(budget.eps)
+    noisy = measure(counts.ravel(), budget).reshape(counts.shape).astype(float)
+    ordered = tuple(range(UNSPLIT, counts.ndim))
+
+    def smoothed(cells: Floats) -> Estimate:
+        return split_down(boxes, boxes.upward({0: Nodes(cells, np.full(cells.shape, noise))}))
+
+    unshifted = smoothed(noisy)
+    shifts = _SHIFTS[1:] if ordered and counts.size <= _MOST_SHIFTED else ()
+    shifted = [np.roll(smoothed(np.roll(noisy, shift, ordered)).counts, -shift, ordered) for shift in shifts]
+    smooth = np.mean([unshifted.counts, *shifted], axis=0)
+    # Noise this large is not expected in any cell, so the smoothing has missed a spike there.
+    missed = np.abs(noisy - smooth) > (math.log(boxes.bins) + 3) * math.sqrt(noise / 2)
+    restored = np.where(missed, noisy - smooth, 0)
+    return Estimate(smooth + restored - restored.mean(ordered, keepdims=True), unshifted.find_error)

@@ -8,6 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from dpsql.methods.boxes import Boxes, Nodes
+from dpsql.methods.estimate import Estimate
+from dpsql.methods.levels import SHARES, best_levels
 from dpsql.methods.line import Line
 from dpsql.methods.tree import Level, infer, level_widths, run_sizes, run_sums, spread
 from dpsql.privacy.budget import Budget
@@ -17,10 +20,13 @@ _WIDE = 256
 Merged = Sequence[NDArray[np.bool_]]  # for each level above the leaves, the nodes whose bins share one value
 
 
-def hierarchical(counts: Counts, budget: Budget) -> Line:
-    widths = level_widths(len(counts))
-    meter = TreeMeter(counts, budget, len(widths))
-    return Line.of_tree([Level(width, *meter.measure(width, 1)) for width in widths])
+def hierarchical(counts: Counts, budget: Budget) -> Estimate:
+    """H, on one block."""
+    boxes = Boxes(counts.shape)
+    levels, meter = best_levels(boxes), TreeMeter(counts, budget, SHARES)
+    planned = zip(levels.heights, levels.shares, strict=True)
+    tree = boxes.upward({height: Nodes(*meter.measure(boxes.widths[height], shares)) for height, shares in planned})
+    return Estimate(boxes.least_squares(tree), lambda: boxes.error_tree([nodes.variance for nodes in tree]))
 
 
 def squared_error_tree(counts: Counts, budget: Budget) -> Line:

@@ -13,7 +13,6 @@ from dpsql.privacy.noise import Floats
 class Line:
     counts: Floats
     levels: Sequence[Level]  # a tree, leaves first, on which least squares is as noisy as `counts` or noisier
-    guessed: Floats | float = 0.0  # after each bin, the variance of a split that no measurement informed
 
     @staticmethod
     def of_tree(levels: Sequence[Level]) -> "Line":
@@ -26,15 +25,20 @@ class Line:
         deviations are independent where a node's halves are measured alike, and nearly so elsewhere, so a range's
         variance is a weighted sum of about 2·log N of them. Edge N holds the variance of the total.
         """
-        bins, upward = len(self.counts), [level.variance for level in binary_levels(self.levels)]
-        details, variance = np.empty(bins), upward[-1]
-        details[-1] = variance[0]
-        for height in reversed(range(len(upward) - 1)):
-            own, sizes, pairs = upward[height], run_sizes(bins, 2**height), len(upward[height]) // 2
-            left, right, parent = own[: 2 * pairs : 2], own[1::2], variance[:pairs]
-            share, even = left / (left + right), sizes[: 2 * pairs : 2] / run_sums(sizes, 2)[:pairs]
-            fresh = np.where(share * right < VAGUE**0.5, share * right, 0)  # a merged node is spread without noise
-            details[2**height - 1 : bins - 1 : 2 ** (height + 1)] = fresh + (share - even) ** 2 * parent
-            halves = np.column_stack([share**2 * parent + fresh, (1 - share) ** 2 * parent + fresh])
-            variance = np.append(halves, variance[pairs:])
-        return details + self.guessed
+        return details_of([level.variance for level in binary_levels(self.levels)])
+
+
+def details_of(upward: Sequence[Floats]) -> Floats:
+    """From the spreads of a binary tree, leaves first."""
+    bins = len(upward[0])
+    details, variance = np.empty(bins), upward[-1]
+    details[-1] = variance[0]
+    for height in reversed(range(len(upward) - 1)):
+        own, sizes, pairs = upward[height], run_sizes(bins, 2**height), len(upward[height]) // 2
+        left, right, parent = own[: 2 * pairs : 2], own[1::2], variance[:pairs]
+        share, even = left / (left + right), sizes[: 2 * pairs : 2] / run_sums(sizes, 2)[:pairs]
+        fresh = np.where(share * right < VAGUE**0.5, share * right, 0)  # a merged node is spread without noise
+        details[2**height - 1 : bins - 1 : 2 ** (height + 1)] = fresh + (share - even) ** 2 * parent
+        halves = np.column_stack([share**2 * parent + fresh, (1 - share) ** 2 * parent + fresh])
+        variance = np.append(halves, variance[pairs:])
+    return details

@@ -13,11 +13,11 @@ from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.methods.absolute import absolute_groups
 from dpsql.methods.along import Along, line_axis
-from dpsql.methods.auto import auto_for_points, auto_for_ranges
+from dpsql.methods.auto import auto_for_points, auto_for_ranges, auto_for_tails
+from dpsql.methods.blocks import ByBlock
 from dpsql.methods.estimate import Estimate, Estimator
 from dpsql.methods.groups import noisy_level, smoothed
 from dpsql.methods.hierarchical import hierarchical, squared_error_tree
-from dpsql.methods.line import Line
 from dpsql.methods.matrix import matrix_mechanism
 from dpsql.methods.ordering import ordered
 from dpsql.methods.pruning import absolute_error_tree
@@ -80,11 +80,7 @@ class Method:
 
 def _laplace(counts: Counts, layouts: Sequence[Layout], budget: Budget) -> Estimate:
     cells = noisy_level(counts.ravel(), budget)
-    return Estimate(
-        cells.noisy.reshape(counts.shape),
-        lambda: ErrorTree.independent(cells.variance),
-        Line(cells.noisy, [cells]).details,
-    )
+    return Estimate(cells.noisy.reshape(counts.shape), lambda: ErrorTree.independent(cells.variance))
 
 
 _S1, _S_APPROX, _S2 = absolute_groups, partial(absolute_groups, doubling=True), squared_groups
@@ -102,12 +98,12 @@ METHODS = {
     for method in [
         Method(
             "auto",
-            Along(auto_for_ranges),
+            ByBlock(auto_for_ranges, auto_for_tails),
             "adaptive tree + fitted priors",
             "O(N)",
             "any data: the default",
             True,
-            Along(auto_for_points),
+            ByBlock(auto_for_points, auto_for_points),
         ),
         Method(
             "laplace",
@@ -129,7 +125,9 @@ METHODS = {
         Method("s1_pmm", Along(smoothed(_S1, _QUARTER, _PMM)), "S1 + PMM", _SQUARE, _LONG),
         Method("s_approx_pmm", Along(smoothed(_S_APPROX, _QUARTER, _PMM)), "S̃ + PMM", _LOGS, _LONG),
         Method("s2_pmm", Along(smoothed(_S2, _QUARTER, _PMM)), "S2 + PMM", _SQUARE, _LONG),
-        Method("h", Along(hierarchical), "H", "O(N)", "ranges, without bias, on any data", honest_bars=True),
+        Method(
+            "h", ByBlock(hierarchical, hierarchical), "H", "O(N)", "ranges, without bias, on any data", honest_bars=True
+        ),
         Method("s1_h", Along(absolute_error_tree), "S1 + H", "O(N log N)", "ranges on sparse data"),
         Method("s2_h", Along(squared_error_tree), "S2 + H", "O(N log N)", "ranges, on any data and at any size"),
     ]

@@ -1,7 +1,7 @@
 """Trees over bins: their shape, and least squares on their noisy nodes. All of it is post-processing."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -61,17 +61,14 @@ def infer(levels: Sequence[Level]) -> Floats:
     return estimate
 
 
-def binary_levels(levels: Sequence[Level], refine: Callable[[Level], Level] = lambda level: level) -> list[Level]:
-    """The same tree with every power of two as a level, up to one root; each node as its own subtree estimates it.
-
-    `refine` is applied to each measured level before the next is built on it.
-    """
+def binary_levels(levels: Sequence[Level]) -> list[Level]:
+    """The same tree with every power of two as a level, up to one root; each node as its own subtree estimates it."""
     measured = {level.width: level for level in levels}
-    tree = [refine(Level(1, levels[0].noisy, np.minimum(levels[0].variance, VAGUE)))]
+    tree = [Level(1, levels[0].noisy, np.minimum(levels[0].variance, VAGUE))]
     while len(tree[-1].noisy) > 1 or tree[-1].width < levels[-1].width:
         width, total, variance = 2 * tree[-1].width, run_sums(tree[-1].noisy, 2), run_sums(tree[-1].variance, 2)
         if level := measured.get(width):
             variance = 1 / (1 / variance + 1 / level.variance)
             total = total + (level.noisy - total) * (variance / level.variance)
-        tree.append(refine(Level(width, total, variance)) if level else Level(width, total, variance))
+        tree.append(Level(width, total, variance))
     return tree

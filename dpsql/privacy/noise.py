@@ -12,6 +12,7 @@ from dpsql.privacy.geometric import geometric
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Widths = int | tuple[int, ...]
 _LEAST_EPS = Fraction(1, 2**55)  # at this ε a draw reaches 2^62 with chance e^-128
 _LEAST_VARIANCE = 1e-24  # keeps weights finite where a huge ε leaves no noise
 
@@ -29,67 +30,94 @@ def variance(eps: Fraction) -> float:
 
 
 class TreeMeter:
-    """Measures runs of neighbouring bins, and charges every bin for each run that holds it.
+    """Measures boxes of neighbouring cells, and charges every cell for each box that holds it.
 
-    Proof sketch. A row lies in one bin, and moves by 1 only the counts of the runs that hold it. Their ε add up to
-    what that bin was charged, which is never more than the budget. Shares may follow from earlier noisy values.
+    The boxes of some `widths` tile the array from its first corner. One width stands for all axes.
+
+    Proof sketch. A row lies in one cell, and moves by 1 only the counts of the boxes that hold it. Their ε add up to
+    what that cell was charged, which is never more than the budget. Shares may follow from earlier noisy values.
     """
 
     def __init__(self, counts: Counts, budget: Budget, shares: int) -> None:
-        self.bins, self._counts = len(counts), counts
-        self._left = np.full(len(counts), shares, dtype=np.int16)
-        self._share = budget.spend(lambda: not self._left.any()) / shares
+        self._counts = counts
+        self._left = np.full(counts.shape, shares, dtype=np.int16)
+        self.eps = budget.spend(lambda: not self._left.any())
+        self.share = self.eps / shares
 
-    def left(self, width: int) -> NDArray[np.int16]:
-        """The shares that each run of `width` bins has left, in its first bin."""
-        return self._left[::width].copy()
+    def left(self, widths: Widths) -> NDArray[np.int16]:
+        """The shares that each box has left, in its first cell."""
+        return self._left[tuple(slice(None, None, width) for _, width in self._by_axis(widths))].copy()
 
-    def measure(self, width: int, shares: int | NDArray[np.integer]) -> tuple[Floats, Floats]:
-        """Noisy counts of the runs of `width` bins, and their variances: infinite for a run given no share."""
-        exact = self._sums(width)
+    def measure(self, widths: Widths, shares: int | NDArray[np.integer]) -> tuple[Floats, Floats]:
+        """Noisy counts of the boxes, and their variances: infinite for a box given no share."""
+        exact = self._sums(widths)
         each = np.broadcast_to(shares, exact.shape)
-        self._charge(width, each)
-        noisy, variances = np.zeros(len(exact)), np.full(len(exact), np.inf)
-        for share in [shares] if isinstance(shares, int) else np.flatnonzero(np.bincount(each)).tolist():
-            if share:
-                chosen = slice(None) if isinstance(shares, int) else np.flatnonzero(each == share)
-                noisy[chosen] = _add_noise(exact[chosen], self._share * share)
-                variances[chosen] = variance(self._share * share)
+        self._charge(widths, each)
+        if isinstance(shares, int) and shares:
+            whole = _add_noise(exact.ravel(), self.share * shares).reshape(exact.shape)
+            return whole.astype(float), np.full(exact.shape, variance(self.share * shares))
+        noisy, variances = np.zeros(exact.shape), np.full(exact.shape, np.inf)
+        for share in _above_zero(each):
+            chosen = each == share
+            noisy[chosen] = _add_noise(exact[chosen], self.share * share)
+            variances[chosen] = variance(self.share * share)
         return noisy, variances
 
-    def measure_or_finish(self, width: int, below: float) -> tuple[Floats, Floats]:
-        """One share on each run that has any. A run whose noisy count is `below` gets all its k shares instead.
+    def measure_or_finish(self, widths: Widths, shares: int, below: float) -> tuple[Floats, Floats, Floats]:
+        """A look, with j `shares`, at each box that has any. One that looks `below` gets all its k shares instead.
 
-        The first look is not wasted on such a run, because it is the k-share count with more noise on top: none with
-        probability w = V(kε) / V(ε), V being the variance, and otherwise discrete Laplace at ε.
+        Gives the counts, their variances, and the looks. A look is not wasted on a box that is finished, because it is
+        the k-share count with more noise on top: none with probability w = V(kε) / V(jε), V being the variance and ε
+        one share, and otherwise discrete Laplace at jε.
 
         Proof sketch. Discrete Laplace has the characteristic function 1 / (1 + V·u), with u = 1 − cos t. The extra
-        noise has w + (1 − w) / (1 + V(ε)·u) = (1 + V(kε)·u) / (1 + V(ε)·u), so the first look alone is exactly
-        discrete Laplace at ε, and costs one share. Where both counts are shown, the first is post-processing of the
-        second, so together they cost k. Which of the two happens follows from the first look.
+        noise has w + (1 − w) / (1 + V(jε)·u) = (1 + V(kε)·u) / (1 + V(jε)·u), so the look alone is exactly discrete
+        Laplace at jε, and costs j shares. Where both counts are shown, the look is post-processing of the other, so
+        together they cost k. Which of the two happens follows from the look.
         """
-        exact, left = self._sums(width), self.left(width)
-        noisy, variances, charges = np.zeros(len(exact)), np.full(len(exact), np.inf), np.zeros_like(left)
-        for k in np.unique(left[left > 0]).tolist():
-            runs = np.flatnonzero(left == k)
-            fine = _add_noise(exact[runs], self._share * k)
-            # With a = e^-ε, w = a^(k−1) / (1 + a + … + a^(k−1))²: the chance of these two remainders.
-            remainders = geometric(self._share, 2 * len(runs)).reshape(2, -1) % k
-            look = np.where((remainders[0] == 0) & (remainders[1] == k - 1), fine, _add_noise(fine, self._share))
+        exact, left = self._sums(widths), self.left(widths)
+        noisy, looks, variances = np.zeros(exact.shape), np.zeros(exact.shape), np.full(exact.shape, np.inf)
+        charges, look_eps = np.zeros_like(left), self.share * shares
+        for k in _above_zero(left):
+            if k < shares:
+                raise BudgetError("A look needs more shares than its box has left.")
+            boxes = left == k
+            fine = _add_noise(exact[boxes], self.share * k)
+            # With a = e^-ε and S(n) = 1 + a + … + a^(n−1), w = a^(k−j) · S(j)² / S(k)²: the chance of these remainders.
+            low, high = geometric(self.share, 2 * len(fine)).reshape(2, -1) % k
+            look = np.where((low < shares) & (high >= k - shares), fine, _add_noise(fine, look_eps))
             done = look < below
-            noisy[runs], charges[runs] = np.where(done, fine, look), np.where(done, k, 1)
-            variances[runs] = np.where(done, variance(self._share * k), variance(self._share))
-        self._charge(width, charges)
-        return noisy, variances
+            noisy[boxes], looks[boxes] = np.where(done, fine, look), look
+            variances[boxes] = np.where(done, variance(self.share * k), variance(look_eps))
+            charges[boxes] = np.where(done, k, shares)
+        self._charge(widths, charges)
+        return noisy, variances, looks
 
-    def _sums(self, width: int) -> Counts:
-        return self._counts if width == 1 else np.add.reduceat(self._counts, np.arange(0, self.bins, width))
+    def _by_axis(self, widths: Widths) -> list[tuple[int, int]]:
+        return list(enumerate((widths,) * self._counts.ndim if isinstance(widths, int) else widths))
 
-    def _charge(self, width: int, shares: NDArray[np.integer]) -> None:
-        left = self._left - np.repeat(shares, min(width, self.bins))[: self.bins]
+    def _sums(self, widths: Widths) -> Counts:
+        sums = self._counts
+        for axis, width in reversed(self._by_axis(widths)):
+            if width > 1:
+                sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], width), axis)
+        return sums
+
+    def _charge(self, widths: Widths, shares: NDArray[np.integer]) -> None:
+        charges = shares
+        for axis, width in self._by_axis(widths):
+            if width > 1:
+                cells = self._counts.shape[axis]
+                charges = np.repeat(charges, min(width, cells), axis)[(slice(None),) * axis + (slice(cells),)]
+        left = self._left - charges
         if shares.min() < 0 or left.min() < 0:
-            raise BudgetError("A bin was charged more than its budget.")
+            raise BudgetError("A cell was charged more than its budget.")
         self._left = left.astype(np.int16)
+
+
+def _above_zero(shares: NDArray[np.integer]) -> list[int]:
+    """The distinct shares."""
+    return [share for share in np.flatnonzero(np.bincount(shares.ravel())).tolist() if share]
 
 
 def _add_noise(counts: Counts, eps: Fraction) -> Counts:

@@ -4,18 +4,22 @@ import numpy as np
 import pytest
 
 import dpsql
-from benchmarks.shapes import shapes
-from dpsql.compare.evaluate import range_mse
+from benchmarks.accuracy import box_mse
+from benchmarks.shapes import grids, shapes
+from dpsql.axes.layout import Layout
 from dpsql.methods import auto
+from dpsql.methods.boxes import Boxes
+from dpsql.methods.levels import Levels
+from dpsql.methods.table import METHODS
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import TreeMeter
 from tests.audit import loss_shown
 from tests.helpers import one, publish
 
 
-def mse(counts, method, workload="range", runs=25):
+def mse(counts, method, workload="range", runs=10):
     errors = [dpsql.private_histogram(counts, method, 0.5, workload) - counts for _ in range(runs)]
-    return np.mean([range_mse(error) if workload == "range" else np.mean(error**2) for error in errors])
+    return np.mean([box_mse(error) if workload == "range" else np.mean(error**2) for error in errors])
 
 
 @pytest.mark.parametrize(
@@ -33,28 +37,120 @@ def test_points_are_exact_at_a_huge_eps(bins):
     assert np.allclose(dpsql.private_histogram(counts, "auto", 1e6, "point"), counts, rtol=0, atol=0.01)
 
 
+def test_it_beats_the_tree_on_two_axes():
+    ratios = [mse(counts, "auto", runs=4) / mse(counts, "h", runs=4) for counts in grids(64, 5000).values()]
+    assert np.exp(np.mean(np.log(ratios))) < 0.6
+
+
+@pytest.mark.parametrize("bins", [8, 30, 256])
+@pytest.mark.parametrize("shape", ["rough", "one bin"])
+def test_it_is_about_as_good_as_the_tree_where_priors_cannot_help(bins, shape):
+    counts = shapes(bins, 10**6)["rough"] if shape == "rough" else 10**6 * (np.arange(bins) == bins // 2)
+    assert mse(counts, "auto", runs=200) < 1.3 * mse(counts, "h", runs=600)
+
+
+@pytest.mark.parametrize("rows", [0, 2, 20, 60])
+@pytest.mark.parametrize("workload", ["range", "point"])
+def test_the_total_of_many_keys_has_no_bias(rows, workload):
+    """At 20 rows a key's one full node is as likely to be split as not."""
+    counts = np.zeros((2000, 104), np.int64)
+    counts[:, 40] = rows
+    layouts = [Layout(2000, 0, 2000, ordered=False), Layout(104, 1, 101)]
+    estimate = METHODS["auto"].run(counts, Fraction(1), workload, layouts)
+    variance = estimate.error.variance(np.arange(counts.size), np.ones(counts.size))
+    assert abs(estimate.counts.sum() - counts.sum()) < 5 * variance**0.5
+
+
+@pytest.mark.parametrize(("kept", "biased"), [(auto._KEPT, False), (0, True)])
+def test_stopping_makes_no_bias_at_the_threshold(monkeypatch, kept, biased):
+    monkeypatch.setattr(auto, "_KEPT", kept)
+    counts = np.zeros((1, 3000, 64), np.int64)
+    counts[..., ::8] = 17
+    errors = (auto.auto_for_ranges(counts, Budget(Fraction(1))).counts - counts).sum(axis=-1)
+    assert (abs(errors.mean()) > errors.std() / 5) == biased
+
+
+def test_empty_tails_and_far_regions_add_up_to_nothing():
+    counts = np.zeros((200, 1003), np.int64)
+    counts[:, 1:20] = 30
+    layouts = [Layout(200, 0, 200, ordered=False), Layout(1003, 1, 1000)]
+    found = [METHODS["auto"].run(counts, Fraction(1), layouts=layouts).counts for _ in range(5)]
+    assert np.median([abs(own[:, [0, -2, -1]].sum()) for own in found]) < 12  # noise on each cell gives 22
+    assert np.median([abs(own[:, 257:1001].sum()) for own in found]) < 50
+
+
+def test_a_tail_may_hold_most_rows():
+    counts = np.zeros((50, 13), np.int64)
+    counts[::2, -1] = 500
+    layouts = [Layout(50, 0, 50, ordered=False), Layout(13, 1, 10)]
+    assert np.abs(METHODS["auto"].run(counts, Fraction(1), layouts=layouts).counts - counts).max() < 25
+
+
+def test_a_weekly_pattern_survives():
+    counts = np.where(np.arange(364) % 7 == 6, 740, 950)
+    saturdays = [dpsql.private_histogram(counts, eps=0.05)[6::7].mean() for _ in range(20)]
+    assert np.mean(saturdays) == pytest.approx(740, rel=0.03)
+
+
+@pytest.mark.parametrize("method", ["auto", "h"])
+@pytest.mark.parametrize("rows", [100, 30_000])
+def test_the_error_tree_is_honest_on_boxes(method, rows):
+    rng, errors, variances = np.random.default_rng(0), [], []
+    for counts in list(grids(40, rows).values()) * 6:
+        estimate = METHODS[method].run(counts, Fraction(1))
+        for (top, left), (bottom, right) in np.sort(rng.integers(0, 40, (20, 2, 2)), axis=1):
+            cells = np.arange(counts.size).reshape(counts.shape)[top : bottom + 1, left : right + 1].ravel()
+            errors.append((estimate.counts - counts).take(cells).sum())
+            variances.append(estimate.error.variance(cells, np.ones(len(cells))))
+    assert np.mean(np.square(errors) < 4 * np.array(variances)) > 0.9
+    assert np.mean(variances) < 4 * np.mean(np.square(errors))
+
+
 class FreeFirstLook(TreeMeter):
     """Broken: the count that decides where to stop is exact."""
 
-    def measure_or_finish(self, width, below):
-        return self.measure(width, np.where(self._sums(width) < below, self.left(width), 1))
+    def measure_or_finish(self, widths, shares, below):
+        exact = self._sums(widths)
+        return *self.measure(widths, np.where(exact < below, self.left(widths), shares)), exact
 
 
 @pytest.mark.parametrize(("meter", "leaks"), [(TreeMeter, False), (FreeFirstLook, True)])
-def test_audit_of_the_descent_at_the_count_where_it_stops(monkeypatch, meter, leaks):
+def test_audit_of_the_descent_at_the_count_where_it_stops(meter, leaks):
+    boxes, levels = Boxes((1, 1, 2, 2)), Levels((0, 2), (1, 1), np.inf)
+
+    def stage(counts):
+        measured = auto.measure_downward(meter(counts.reshape(boxes.shape), Budget(Fraction(1)), 2), boxes, levels)
+        cells, top = measured[0], measured[2]
+        return np.isfinite(cells.variance.flat[0]), top.counts.flat[0] > 29, cells.counts.flat[0] > 29
+
+    assert (loss_shown(stage, [29, 0, 0, 0], 0, runs=2000) > 1) == leaks
+
+
+@pytest.mark.parametrize("leaks", [False, True])
+def test_audit_of_the_choice_of_levels(monkeypatch, leaks):
+    if leaks:
+        monkeypatch.setattr(auto, "measure", lambda counts, _: counts)
+
+    def stage(counts):
+        return auto.choose_levels(counts.reshape(1, 1, 256), Budget(Fraction(1)))[0].heights
+
+    assert (loss_shown(stage, [3] * 255 + [2], 0, runs=1000) > 1 / 50) == leaks
+
+
+@pytest.mark.parametrize(("meter", "leaks"), [(TreeMeter, False), (FreeFirstLook, True)])
+def test_audit_of_the_look_at_a_whole_tail(monkeypatch, meter, leaks):
     monkeypatch.setattr(auto, "TreeMeter", meter)
 
     def stage(counts):
-        leaves, top = auto.measure_downward(counts, Budget(Fraction(1)))
-        return np.isfinite(leaves.variance[0]), top.noisy[0] > 47, leaves.noisy[0] > 47
+        return np.ptp(auto.auto_for_tails(counts.reshape(1, 32), Budget(Fraction(1))).counts) > 0
 
-    assert (loss_shown(stage, [47] + [0] * 63, 0, runs=3000) > 1) == leaks
+    assert (loss_shown(stage, [47] + [0] * 31, 0, runs=600) > 1) == leaks
 
 
 @pytest.mark.parametrize(("spends", "leaks"), [(1, False), (4, True)])
 def test_audit_for_points(spends, leaks):
     def stage(counts):
-        return auto.auto_for_points(counts, Budget(Fraction(spends))).counts[0] > 0.5
+        return auto.auto_for_points(counts.reshape(1, 1, 1), Budget(Fraction(spends))).counts.item() > 0.5
 
     assert (loss_shown(stage, [0], 0, runs=1500) > 1) == leaks
 

@@ -1,0 +1,82 @@
+"""Guesses at the share of each node's rows that its left half holds. All of it is post-processing.
+
+A pool leaves out the node's own noisy split, so that a prior centred on it can be judged by that split.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpsql.methods.boxes import UNSPLIT, Boxes, Halving
+from dpsql.methods.tree import VAGUE, run_sums
+from dpsql.privacy.noise import Floats
+
+_ALIKE = 0.1  # how far a split's share is taken to lie from those that it is pooled with
+_DOUBT = 10  # the precision of the slope's guess, which a pool must outweigh
+
+
+class Splits(NamedTuple):
+    """The nodes of one height that have two children."""
+
+    total: Floats
+    square: Floats  # the expected square of the true total
+    seen: Floats  # the left half, by least squares
+    noise: Floats  # the variance of `seen`, given the total
+    part: Floats  # of the total's error that `seen` takes
+
+    @property
+    def measured(self) -> NDArray[np.bool_]:
+        return np.asarray(self.noise < VAGUE**0.5)
+
+
+class Guesses(NamedTuple):
+    shares: list[Floats]  # as many at every height of one tree
+    first_pooled: int  # from this one on, they come from the noisy splits of other nodes
+
+
+def guess_shares(boxes: Boxes, halving: Halving, totals: Floats, splits: Splits, cycle: Floats | None) -> Guesses:
+    """From the totals around each node, then from the same split across the other axes, then from those beside it."""
+    sizes = halving.sizes
+    if cycle is not None:
+        sizes = run_sums(cycle, halving.width).reshape(sizes.shape)
+    even = sizes[halving.left] / (sizes[halving.left] + sizes[halving.right])
+    before, here, after = _neighbours(halving, np.maximum(totals, 0) / halving.sums(sizes))
+    fall = even * (1 - even) * (before - after)
+    sloped = even + fall / (before + 2 * here + after + 1e-9)
+    steep = np.clip(even + 2 * fall / (before + here / 2 + after + 1e-9), 0, 1)
+    shares = [np.broadcast_to(even, sloped.shape).copy(), sloped, steep]
+    first_pooled = len(shares) if cycle is None else 0
+
+    if others := tuple(axis for axis, cells in enumerate(boxes.shape) if axis != halving.axis and cells > 1):
+        weight = np.sqrt(splits.square) / (splits.noise + np.abs(splits.total) / 4 + _ALIKE**2 * splits.square)
+        left, whole = weight * splits.seen, weight * splits.total
+        shares.append(_pooled(_across(left, others), _across(whole, others), sloped))
+        if ordered := [axis for axis in others if axis >= UNSPLIT]:
+            shares.append(_pooled(_beside(left, ordered), _beside(whole, ordered), sloped))
+    return Guesses(shares, first_pooled)
+
+
+def _neighbours(halving: Halving, density: Floats) -> list[Floats]:
+    """That of the node before each, its own, and that of the node after."""
+    padded = np.concatenate([density[halving.along(0, 1)], density, density[halving.along(-1, None)]], halving.axis)
+    return [padded[halving.along(shift, halving.pairs + shift)] for shift in range(3)]
+
+
+def _pooled(left: Floats, whole: Floats, sloped: Floats) -> Floats:
+    return np.asarray(np.clip((left + _DOUBT * sloped) / (np.maximum(whole, 0) + _DOUBT), 0, 1))
+
+
+def _across(values: Floats, axes: tuple[int, ...]) -> Floats:
+    """The sum over the other nodes at the same place along the axis that is split."""
+    return np.asarray(values.sum(axes, keepdims=True) - values)
+
+
+def _beside(values: Floats, axes: list[int]) -> Floats:
+    """The sum over those of them that touch the node."""
+    sums = np.zeros_like(values)
+    for axis in axes:
+        moved, source = sums.swapaxes(0, axis), values.swapaxes(0, axis)
+        moved[1:] += source[:-1]
+        moved[:-1] += source[1:]
+    return sums
