@@ -18,7 +18,7 @@ from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, TreeMeter, measure, variance
 
 _BITS_A_LEVEL = (3, 5)  # on one axis, and on several
-_FEW = (48, 30)  # rows times ε that are not worth splitting; likewise
+_FEW = (48, 28)  # rows times ε that are not worth splitting; likewise
 _FEW_BY_NOISE = 2.8  # and at most this many deviations of a range's noise
 _SLACK = 1.09  # what the levels for sparse data may cost dense data
 _SPARSE = 3  # rows times ε, a cell

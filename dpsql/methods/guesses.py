@@ -13,7 +13,7 @@ from dpsql.methods.tree import VAGUE, run_sums
 from dpsql.privacy.noise import Floats
 
 _ALIKE = 0.1  # how far a split's share is taken to lie from those that it is pooled with
-_DOUBT = 10  # the precision of the slope's guess, which a pool must outweigh
+_DOUBT = 2  # the precision of the slope's guess, which a pool must outweigh
 
 
 class Splits(NamedTuple):
@@ -44,7 +44,7 @@ def guess_shares(boxes: Boxes, halving: Halving, totals: Floats, splits: Splits,
     before, here, after = _neighbours(halving, np.maximum(totals, 0) / halving.sums(sizes))
     fall = even * (1 - even) * (before - after)
     sloped = even + fall / (before + 2 * here + after + 1e-9)
-    steep = np.clip(even + 2 * fall / (before + here / 2 + after + 1e-9), 0, 1)
+    steep = np.clip(even + 3 * fall / (before + here / 2 + after + 1e-9), 0, 1)
     shares = [np.broadcast_to(even, sloped.shape).copy(), sloped, steep]
     first_pooled = len(shares) if cycle is None else 0
 

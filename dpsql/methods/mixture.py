@@ -17,9 +17,9 @@ Singles = NDArray[np.float32]
 _WIDTHS = (0, 0.03, 0.15)  # around each guess, as shares of the total, beyond what sampling gives
 _FIXED = ((0, 0), (0.02, 0.02), (0.12, 0.1), (0.3, 0.2))  # share and width; each has its mirror image too
 _SHARES = np.array([side for share, _ in _FIXED for side in (share, 1 - share)])
-_CARRIED = 40  # how many splits the earlier weights are worth
+_CARRIED = 40  # how many splits the earlier weights are worth on one axis; far fewer where axes take turns
 _UNSEEN = 1.5  # splits that were not measured are often rougher than those that were, and err together
-_ROUNDS = 8
+_ROUNDS = 12
 
 
 class Halves(NamedTuple):
@@ -30,27 +30,29 @@ class Halves(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixture:
-    """An item of each array for each prior."""
+    """Each array has an item for each prior."""
 
     centres: NDArray[np.intp]  # among the guesses and then the fixed shares
     widths: Singles
     sampling: Singles  # the part that it has of the variance that sampling would give
     weights: Floats
+    carried: float
 
     @staticmethod
-    def around(guesses: int) -> "Mixture":
+    def around(guesses: int, axes: int) -> "Mixture":
         priors = [
             *((guess, width, 1.0) for guess in range(guesses) for width in _WIDTHS),
             *((guess, 0, 0.1) for guess in range(2)),  # data can be smoother than a sample is
             *((guesses + index, _FIXED[index // 2][1], 1.0) for index in range(len(_SHARES))),
         ]
         centres, widths, sampling = np.array(priors, np.float32).T
-        return Mixture(centres.astype(np.intp), widths, sampling, np.full(len(priors), 1 / len(priors)))
+        weights = np.full(len(priors), 1 / len(priors))
+        return Mixture(centres.astype(np.intp), widths, sampling, weights, _CARRIED if axes == 1 else _CARRIED / 8)
 
     def fitted(self, splits: Splits, guesses: Floats) -> "Mixture":
         """To some measured splits, flat."""
         likelihoods = _Fit(self, splits, guesses).likelihoods
-        pull = (_CARRIED * (self.weights + 0.02 / len(self.weights))).astype(np.float32)
+        pull = (self.carried * (self.weights + 0.02 / len(self.weights))).astype(np.float32)
         weights = pull / pull.sum()
         for _ in range(_ROUNDS):
             weights = weights * (likelihoods @ (1 / (weights @ likelihoods))) + pull

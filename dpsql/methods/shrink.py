@@ -32,7 +32,7 @@ def split_down(boxes: Boxes, tree: Sequence[Nodes]) -> Estimate:
         seen, part = fitted_left(halving, nodes, total)
         splits = Splits(total, total**2 + variance, seen, part * nodes.variance[halving.right], part)
         guesses = guess_shares(boxes, halving, totals, splits, cycles[halving.axis])
-        halves, mixture = _split(splits, guesses, mixture or Mixture.around(len(guesses.shares)))
+        halves, mixture = _split(splits, guesses, mixture or Mixture.around(len(guesses.shares), boxes.axes))
         left = _held_across_keys(splits, halves) if boxes.shape[KEYS] > 1 else halves.left
         totals = halving.children(left, total - left, totals)
         of_left, of_right = (side**2 * variance + halves.variance for side in (halves.part, 1 - halves.part))
