@@ -117,13 +117,14 @@ class FreeFirstLook(TreeMeter):
 @pytest.mark.parametrize(("meter", "leaks"), [(TreeMeter, False), (FreeFirstLook, True)])
 def test_audit_of_the_descent_at_the_count_where_it_stops(meter, leaks):
     boxes, levels = Boxes((1, 1, 2, 2)), Levels((0, 2), (1, 1), np.inf)
+    last = auto._FEW[1] - 1
 
     def stage(counts):
         measured = auto.measure_downward(meter(counts.reshape(boxes.shape), Budget(Fraction(1)), 2), boxes, levels)
         cells, top = measured[0], measured[2]
-        return np.isfinite(cells.variance.flat[0]), top.counts.flat[0] > 29, cells.counts.flat[0] > 29
+        return np.isfinite(cells.variance.flat[0]), top.counts.flat[0] > last, cells.counts.flat[0] > last
 
-    assert (loss_shown(stage, [29, 0, 0, 0], 0, runs=2000) > 1) == leaks
+    assert (loss_shown(stage, [last, 0, 0, 0], 0, runs=2000) > 1) == leaks
 
 
 @pytest.mark.parametrize("leaks", [False, True])
