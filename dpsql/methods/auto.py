@@ -20,12 +20,12 @@ from dpsql.privacy.noise import Counts, Floats, TreeMeter, measure, variance
 _BITS_A_LEVEL = (3, 5)  # on one axis, and on several
 _FEW = (48, 28)  # rows times ε that are not worth splitting; likewise
 _FEW_BY_NOISE = 2.8  # and at most this many deviations of a range's noise
-_SLACK = 1.09  # what the levels for sparse data may cost dense data
+_SLACK = 1.07  # what the levels for sparse data may cost dense data
 _SPARSE = 3  # rows times ε, a cell
 _FOR_TOTAL = Fraction(1, 50)
 _FEWEST_TO_CHOOSE = 200  # cells: with fewer, the rough total cannot tell
 _FOR_TAILS = 12  # shares, besides SHARES
-_MANY_NODES = 32
+_LARGE_TAIL = 64  # cells
 _KEPT = 0.55  # of a look's excess: the rest comes back in the finished counts, or is outweighed by the children
 _SHIFTS = (0, 21, 42, 11)  # they differ in every low bit, so no edge is a large node's in all of them
 _MOST_SHIFTED = 2**15  # cells
@@ -39,22 +39,22 @@ def auto_for_ranges(counts: Counts, budget: Budget) -> Estimate:
     shrunk = split_down(boxes, tree)
     if len(levels.heights) > 1:
         return shrunk
-    # With no level above the cells, shrinking can heap the noise of all the empty ones on one that is full.
-    cells = tree[0]
-    return Estimate((shrunk.counts + cells.counts) / 2, lambda: ErrorTree.independent(cells.variance))
+    # With no level above the cells, shrinking would heap the noise of all the empty ones on one that is full.
+    noisy, noise = tree[0]
+    moves = np.clip(shrunk.counts - noisy, -np.sqrt(noise), np.sqrt(noise))
+    return Estimate(_moved(noisy, moves), lambda: ErrorTree.independent(noise))
 
 
 def auto_for_tails(counts: Counts, budget: Budget) -> Estimate:
     """Most tails are empty, and noise on their many nodes would add up. So each tail is first looked at as a whole."""
-    boxes = Boxes(counts.shape)
-    levels = _sparse_levels(boxes)
-    if math.prod(boxes.shape_at(levels.heights[-1])[1:]) < _MANY_NODES:
+    if counts[0].size < _LARGE_TAIL:
         return auto_for_ranges(counts, budget)
+    boxes = Boxes(counts.shape)
     meter = TreeMeter(counts, budget, SHARES + _FOR_TAILS)
     whole = (1, *counts.shape[1:])
     tails = _look(meter, whole, _FOR_TAILS, _FEW[0])
     live = meter.left(whole).ravel() > 0
-    measured = measure_downward(meter, boxes, levels)
+    measured = measure_downward(meter, boxes, _sparse_levels(boxes))
     parts = [(~live, _spread_evenly(Nodes(tails.counts[~live], tails.variance[~live]), whole[1:]))]
     if live.any():
         rest = Boxes(counts[live].shape)
@@ -131,5 +131,9 @@ def auto_for_points(counts: Counts, budget: Budget) -> Estimate:
     smooth = np.mean([unshifted.counts, *shifted], axis=0)
     # Noise this large is not expected in any cell, so the smoothing has missed a spike there.
     missed = np.abs(noisy - smooth) > (math.log(boxes.bins) + 3) * math.sqrt(noise / 2)
-    restored = np.where(missed, noisy - smooth, 0)
-    return Estimate(smooth + restored - restored.mean(ordered, keepdims=True), unshifted.find_error)
+    return Estimate(_moved(smooth, np.where(missed, noisy - smooth, 0)), unshifted.find_error)
+
+
+def _moved(counts: Floats, moves: Floats) -> Floats:
+    """With each root's total kept."""
+    return np.asarray(counts + moves - moves.mean(tuple(range(UNSPLIT, counts.ndim)), keepdims=True))

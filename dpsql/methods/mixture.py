@@ -54,7 +54,7 @@ class Mixture:
         likelihoods = _Fit(self, splits, guesses).likelihoods
         pull = (self.carried * (self.weights + 0.02 / len(self.weights))).astype(np.float32)
         weights = pull / pull.sum()
-        for _ in range(_ROUNDS):
+        for _ in range(min(_ROUNDS, 2 + int(2 * len(splits.total) / self.carried))):  # few splits settle at once
             weights = weights * (likelihoods @ (1 / (weights @ likelihoods))) + pull
             weights /= weights.sum()
         return replace(self, weights=weights.astype(float) / weights.sum(dtype=float))

@@ -80,9 +80,9 @@ def test_empty_tails_and_far_regions_add_up_to_nothing():
 
 
 def test_a_tail_may_hold_most_rows():
-    counts = np.zeros((50, 13), np.int64)
+    counts = np.zeros((80, 13), np.int64)
     counts[::2, -1] = 500
-    layouts = [Layout(50, 0, 50, ordered=False), Layout(13, 1, 10)]
+    layouts = [Layout(80, 0, 80, ordered=False), Layout(13, 1, 10)]
     assert np.abs(METHODS["auto"].run(counts, Fraction(1), layouts=layouts).counts - counts).max() < 25
 
 
@@ -143,9 +143,9 @@ def test_audit_of_the_look_at_a_whole_tail(monkeypatch, meter, leaks):
     monkeypatch.setattr(auto, "TreeMeter", meter)
 
     def stage(counts):
-        return np.ptp(auto.auto_for_tails(counts.reshape(1, 32), Budget(Fraction(1))).counts) > 0
+        return np.ptp(auto.auto_for_tails(counts.reshape(1, 64), Budget(Fraction(1))).counts) > 0
 
-    assert (loss_shown(stage, [47] + [0] * 31, 0, runs=600) > 1) == leaks
+    assert (loss_shown(stage, [47] + [0] * 63, 0, runs=600) > 1) == leaks
 
 
 @pytest.mark.parametrize(("spends", "leaks"), [(1, False), (4, True)])
