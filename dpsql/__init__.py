@@ -7,11 +7,11 @@ from dpsql.errors import DPSQLError, DPSQLWarning
 
 if TYPE_CHECKING:
     from dpsql.connection import connect
-    from dpsql.functions.macros import register
     from dpsql.methods.array import private_histogram
+    from dpsql.session.macros import register
 
 __all__ = ["DPSQLError", "DPSQLWarning", "connect", "private_histogram", "register"]
-_HOMES = {"connect": "connection", "register": "functions.macros", "private_histogram": "methods.array"}
+_HOMES = {"connect": "connection", "register": "session.macros", "private_histogram": "methods.array"}
 
 
 def __getattr__(name: str) -> object:

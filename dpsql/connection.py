@@ -8,27 +8,24 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
-from sqlglot import exp
 
-from dpsql.axes.values import Position
-from dpsql.catalog import Catalog, split_name
-from dpsql.errors import DPSQLError, did_you_mean, notify
+from dpsql.axes.values import value_text
+from dpsql.errors import DPSQLError, notify
 from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
-from dpsql.functions.attachments import Attachments
-from dpsql.functions.macros import install_function, install_macros
 from dpsql.passwords import hide_passwords, without_passwords
-from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
-from dpsql.releases.view import ReleaseView
-from dpsql.rewrite.constants import locator
-from dpsql.rewrite.refusal import Unanswerable
-from dpsql.runner import Answer, Runner
+from dpsql.session.answers import Answer
+from dpsql.session.attachments import Attachments
+from dpsql.session.macros import Macros
+from dpsql.session.runner import Runner
+from dpsql.sql.catalog import Catalog
+from dpsql.sql.quoting import fold, quote_name
 from dpsql.sql.tokens import Parameters, Statement
-from dpsql.store.releases import Record
 
 if TYPE_CHECKING:
     from dpsql.files.load import Loaded
+    from dpsql.releases.view import ReleaseView
 
 Row = tuple[Any, ...]
 _LONGEST, _DEEPEST = 10**6, 200
@@ -91,7 +88,7 @@ def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
             raise _foreign(path)  # DuckDB took it for a data file, and shows it as a view in memory
         library.stand_ins.restore()
         attachments = Attachments(library)
-        con = Connection(Runner(library, attachments, raw), install_function(raw, library, attachments), first=True)
+        con = Connection(Runner(library, attachments, Macros.of(raw, library, attachments), raw), first=True)
         return Opened(con, library, con._runner, loaded)
     except BaseException:
         if library:
@@ -103,10 +100,9 @@ def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
 class Connection:
     """Like DuckDB's, one serves one thread at a time; `cursor` gives another to the same database."""
 
-    def __init__(self, runner: Runner, function: str, first: bool = False) -> None:
-        install_macros(runner.connection, runner.library, function)
+    def __init__(self, runner: Runner, first: bool = False) -> None:
         self._runner, self._raw, self._library = runner, runner.connection, runner.library
-        self._function, self._first = function, first
+        self._first = first
         self._answer: Answer | None = None
 
     def __enter__(self) -> Self:
@@ -176,19 +172,20 @@ class Connection:
         """The rest of the result as a pandas DataFrame."""
         if self._answer is not None:
             rows, columns = self.fetchall(), self._answer.columns.items()
-            lists = ", ".join(f"unnest(?::{type_}[]) AS {quote_name(name)}" for name, type_ in columns)
+            lists = ", ".join(f"system.main.unnest(?::{type_}[]) AS {quote_name(name)}" for name, type_ in columns)
             self._raw.execute(
                 f"SELECT {lists or 'NULL LIMIT 0'}", [[row[i] for row in rows] for i in range(len(columns))]
             )
         return self._raw.df()
 
     def cursor(self) -> "Connection":
-        return Connection(Runner(self._library, self._runner.attachments, self._raw.cursor()), self._function)
+        return Connection(self._runner.cursor())
 
     def close(self) -> None:
         if self._first:
             self._runner.attachments.close()
             self._library.drop_if_unused()
+        self._runner.scratch.clear()
         self.raw.close()
 
     def attach(self, name: str, source: object) -> None:
@@ -197,42 +194,24 @@ class Connection:
         self._runner.forget()
 
     def release(
-        self, table: str | None = None, column: str | None = None, *, name: str | None = None, key: object = None
-    ) -> ReleaseView:
-        """The release that answers queries on a column, or the one of a given name; with `key`, a part of it."""
-        record = self._find_release(table, column, name, key is not None)
+        self,
+        table: str | None = None,
+        column: str | Sequence[str] | None = None,
+        *,
+        name: str | None = None,
+        key: object = None,
+    ) -> "ReleaseView":
+        """The release that answers queries on some columns, or the one of a given name; with `key`, a part of it."""
+        from dpsql.releases.view import ReleaseView
+        from dpsql.session.finding import find_release
 
-        text = None if key is None else str(key).lower() if isinstance(key, bool) else str(key)
-
-        def locate(value: object) -> Position | None:
-            with suppress(Unanswerable, duckdb.NotImplementedException):
-                place = locator({"1": value}, lambda query: self._raw.execute(query.sql, query.parameters).fetchall())
-                return place(record.axis.type, _FIRST_PARAMETER)
-            return None
-
-        return ReleaseView(self._library, record, record.part(text), locate)
-
-    def _find_release(self, table: str | None, column: str | None, name: str | None, keyed: bool) -> Record:
-        library = self._library
-        if name is not None and table is None and column is None:
-            return library.releases.named(name)
-        if table is None or column is None:
-            raise DPSQLError("Name a release by its table and column, as release('patients', 'age'), or by name=.")
-        catalog = library.catalog(self._raw)
-        known = catalog.resolve(path := split_name(table))
-        relation = (not known and self._runner.attachments.fetch(path, catalog)) or catalog.find(table)
-        if name is not None:
-            record = library.releases.named(name)
-            if record not in library.published(relation) or fold(record.column) != fold(column):
-                raise DPSQLError(f"The release {name!r} is not of {table}.{column}. Give name= alone.")
-            return record
-        if records := library.answering(relation, column):
-            return min(records, key=lambda record: bool(record.by) != keyed)
-        hint = did_you_mean(column, (record.column for record in library.answering(relation)))
-        raise DPSQLError(f"{relation.label}.{column} has no release.{hint or ' Publish one with dp_histogram.'}")
-
-
-_FIRST_PARAMETER = exp.Placeholder(this="1")
+        catalog = self._runner.catalog(result_waits=self._answer is None)
+        columns = None if column is None else [column] if isinstance(column, str) else list(column)
+        record = find_release(self._runner, catalog, table, columns, name, key is not None)
+        release = self._library.open(record)
+        return ReleaseView(
+            self._library, release, release.key_tick(None if key is None else value_text(key)), catalog.zone
+        )
 
 
 def _by_name(params: Sequence[object] | Mapping[str, object] | None) -> Parameters:

@@ -35,7 +35,7 @@ def test_answers_do_not_depend_on_the_rows(con):
 def test_explain_shows_two_lookups_that_give_the_answer(con):
     publish(con, f"eps=>1, {AGES}")
     sql = con.execute(f"EXPLAIN {RANGE}").fetchall()[0][1]
-    assert sql.count("_dp_prefix") == 2
+    assert sql.count("-- prefix[") == 2
     assert one(con.raw, sql) == one(con, RANGE)
 
 

@@ -5,9 +5,10 @@ SELECT unnest(from_json(_dp_json, '[{
 
 CREATE OR REPLACE TEMP MACRO dp_budget() AS TABLE FROM _dp_budget_rows(_dp_call('dp_budget', NULL));
 
-CREATE OR REPLACE TEMP MACRO dp_protect(_dp_table, budget := NULL, unit := NULL, max_rows := NULL) AS TABLE
+CREATE OR REPLACE TEMP MACRO dp_protect(_dp_table, budget := NULL, unit := NULL, max_rows := NULL, delta := NULL) AS TABLE
 FROM _dp_budget_rows(_dp_call('dp_protect', {
-    'table': _dp_table::VARCHAR, 'budget': budget::VARCHAR, 'unit': unit::VARCHAR, 'max_rows': max_rows::VARCHAR
+    'table': _dp_table::VARCHAR, 'budget': budget::VARCHAR, 'unit': unit::VARCHAR, 'max_rows': max_rows::VARCHAR,
+    'delta': delta::VARCHAR
 }));
 
 CREATE OR REPLACE TEMP MACRO _dp_release_rows(_dp_json) AS TABLE
@@ -21,3 +22,11 @@ CREATE OR REPLACE TEMP MACRO dp_releases() AS TABLE FROM _dp_release_rows(_dp_ca
 
 CREATE OR REPLACE TEMP MACRO dp_retire(_dp_release) AS TABLE
 FROM _dp_release_rows(_dp_call('dp_retire', {'name': _dp_release::VARCHAR}));
+
+CREATE OR REPLACE TEMP MACRO _dp_ledger_rows(_dp_json) AS TABLE
+SELECT unnest(from_json(_dp_json, '[{
+    "happened_at": "TIMESTAMP", "table_name": "VARCHAR", "event": "VARCHAR", "name": "VARCHAR",
+    "eps": "DECIMAL(24, 12)", "delta": "DOUBLE"
+}]'), recursive := true);
+
+CREATE OR REPLACE TEMP MACRO dp_ledger() AS TABLE FROM _dp_ledger_rows(_dp_call('dp_ledger', NULL));

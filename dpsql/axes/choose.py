@@ -1,25 +1,46 @@
-"""From what the curator fixed, and bounds found privately, to a grid."""
+"""From what the curator fixed, and bounds found privately, to axes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from dpsql.axes.arguments import MOST_BINS, Shape
-from dpsql.axes.grid import Grid, finest_width, grid
+from dpsql.axes.axis import Axis
+from dpsql.axes.even import even_axis, finest_width
+from dpsql.axes.periods import Period, periods_axis
+from dpsql.axes.shape import MOST_BINS, Shape
 from dpsql.axes.types import ColumnType
+from dpsql.axes.uneven import MOST_RUNS, Uneven
 from dpsql.errors import DPSQLError
 
-_ONE_A_VALUE = 65_536  # integers and dates get a bin each up to here
+_ONE_A_VALUE = 65_536  # alone, integers and dates get a bin each up to here
 _SOME_THOUSANDS = 8_192
+_ROOM_FOR_SEVERAL = 2**18  # cells that default bins may make on several columns
+_FEWEST = 4  # default bins, however many columns there are
+_MOST_PERIODS = 200_000
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
+_ROUND_PERIODS = ((0, 1), (0, 7), (1, 0), (3, 0), (12, 0), (60, 0), (120, 0))  # months and days
 
 
-def choose_grid(type_: ColumnType, shape: Shape) -> Grid:
-    """The grid for a shape that has both bounds."""
+def rooms(wishes: Sequence[int], fixed: int) -> list[int]:
+    """How many default bins each column may have, where it wishes for so many and the others make `fixed` cells."""
+    room, given = _ROOM_FOR_SEVERAL / fixed, [0] * len(wishes)
+    for left, place in zip(range(len(wishes), 0, -1), sorted(range(len(wishes)), key=wishes.__getitem__), strict=True):
+        given[place] = max(min(wishes[place], math.floor(room ** (1 / left) + 1e-9)), _FEWEST)
+        room /= given[place]
+    return given
+
+
+def choose_axis(type_: ColumnType, shape: Shape, room: int | None = None) -> Axis:
+    """The axis for a shape that has both bounds. Default bins number at most `room`."""
+    if shape.edges:
+        return Uneven(type_, shape.edges)
+    assert shape.lo is not None and shape.hi is not None
+    shape = _with_width(type_, shape, shape.lo, shape.hi, room)
     assert shape.lo is not None and shape.hi is not None
     span = _span(type_, shape.lo, shape.hi)
     finest = finest_width(type_, shape.lo, shape.hi)
-    width = span / shape.bins if shape.bins else shape.width or _default_width(type_, shape.lo, shape.hi)
+    width = shape.width or span / (shape.bins or 1)
     bins = math.ceil(span / width)
     if bins > MOST_BINS:
         raise DPSQLError(
@@ -31,36 +52,81 @@ def choose_grid(type_: ColumnType, shape: Shape) -> Grid:
             f"A {type_.sql} has room for at most {math.floor(span / finest):,} bins between these bounds. "
             "Ask for fewer bins, or for bounds that are further apart."
         )
-    return grid(type_, shape.lo, shape.hi, min(width, span), bins)
+    if shape.period and (shape.period.months or type_.zoned):
+        return _calendar_axis(type_, int(shape.lo), int(shape.hi), shape.period, bins)
+    return even_axis(type_, shape.lo, shape.hi, min(width, span), bins)
 
 
-def with_found_bounds(type_: ColumnType, shape: Shape, found: tuple[Fraction, Fraction]) -> Shape:
+def _calendar_axis(type_: ColumnType, lo: int, hi: int, period: Period, bins: int) -> Axis:
+    axis = periods_axis(type_, lo, hi, period) if bins <= _MOST_PERIODS else None
+    if axis is None or len(axis.runs) > MOST_RUNS:
+        raise DPSQLError(f"{bins:,} calendar periods are too many to count. Give longer ones, or closer bounds.")
+    return axis
+
+
+def with_found_bounds(
+    type_: ColumnType, shape: Shape, found: tuple[Fraction, Fraction], room: int | None = None
+) -> Shape:
     """Fill in the missing bounds, moved outward so that the bins are whole and start on round values."""
     lo = found[0] if shape.lo is None else shape.lo
     hi = found[1] if shape.hi is None else shape.hi
     if _span(type_, lo, hi) <= 0:
         given, side = ("lo", "above") if shape.hi is None else ("hi", "below")
         raise DPSQLError(f"The private search for bounds found too few rows {side} {given}. Give both lo and hi.")
-    step = shape.width or _default_width(type_, lo, hi)
+    sized = _with_width(type_, replace(shape, bins=None), lo, hi, room)
+    assert sized.width is not None
+    if sized.period and not shape.bins:
+        lo, hi = _whole_periods(type_, shape, sized.period, int(lo), int(hi))
+    else:
+        lo, hi = _whole_steps(type_, shape, sized.width, lo, hi)
+    least, most = type_.limits
+    return replace(shape if shape.bins else sized, lo=max(lo, Fraction(least)), hi=min(hi, Fraction(most)))
+
+
+def _whole_steps(
+    type_: ColumnType, shape: Shape, step: Fraction, lo: Fraction, hi: Fraction
+) -> tuple[Fraction, Fraction]:
     if shape.lo is None:
-        lo = math.floor(lo / step) * step
+        on_the_clock = type_.zoned and step >= 3600 * type_.scale
+        lo = Fraction(Period(0, 1, shape.zone).floor(type_, int(lo))) if on_the_clock else math.floor(lo / step) * step
     if shape.bins:
         step = shape.bins * _round_width(type_, max(_span(type_, lo, hi) / shape.bins, finest_width(type_, lo, hi)))
     spare = -_span(type_, lo, hi) % step
-    lo, hi = (lo, hi + spare) if shape.hi is None else (lo - spare, hi)
-    least, most = type_.limits
-    return replace(shape, lo=max(lo, Fraction(least)), hi=min(hi, Fraction(most)))
+    return (lo, hi + spare) if shape.hi is None else (lo - spare, hi)
+
+
+def _whole_periods(type_: ColumnType, shape: Shape, period: Period, lo: int, hi: int) -> tuple[Fraction, Fraction]:
+    if shape.lo is None:
+        lo = period.floor(type_, lo)
+    if shape.hi is None:
+        count = max(math.floor((hi - lo) / period.ticks(type_)) - 1, 1)
+        while (end := period.after(type_, lo, count)) is not None and end <= hi:
+            count += 1
+        hi = hi if end is None else end - (not type_.half_open)
+    return Fraction(lo), Fraction(hi)
 
 
 def _span(type_: ColumnType, lo: Fraction, hi: Fraction) -> Fraction:
     return hi - lo if type_.half_open else hi - lo + 1
 
 
-def _default_width(type_: ColumnType, lo: Fraction, hi: Fraction) -> Fraction:
+def _with_width(type_: ColumnType, shape: Shape, lo: Fraction, hi: Fraction, room: int | None) -> Shape:
+    """With a default width, if neither that nor the number of bins was given."""
+    if shape.width or shape.bins:
+        return shape
     span = _span(type_, lo, hi)
-    if type_.kind in ("integer", "date") and span <= _ONE_A_VALUE:
-        return Fraction(1)
-    return _round_width(type_, max(span / _SOME_THOUSANDS, finest_width(type_, lo, hi)))
+    if type_.kind in ("integer", "date") and span <= (room or _ONE_A_VALUE):
+        return replace(shape, width=Fraction(1))
+    least = max(span / min(room or _SOME_THOUSANDS, _SOME_THOUSANDS), finest_width(type_, lo, hi))
+    width = _round_width(type_, least)
+    day = Period(0, 1, shape.zone).ticks(type_)
+    if type_.temporal and width >= day:
+        periods = (Period(months, days, shape.zone) for months, days in _ROUND_PERIODS)
+        # One column keeps its round number of days; several share so few bins that weeks and months read better.
+        period = Period(0, int(width / day), shape.zone)
+        period = next((one for one in periods if one.ticks(type_) >= least), period) if room else period
+        return replace(shape, width=period.ticks(type_), period=period)
+    return replace(shape, width=width)
 
 
 def _round_width(type_: ColumnType, least: Fraction) -> Fraction:

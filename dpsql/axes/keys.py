@@ -3,17 +3,20 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
+from typing import Any, ClassVar
 
-from dpsql.axes.grid import TickGrid
-from dpsql.axes.types import ColumnType
-from dpsql.quoting import quote_text
+import numpy as np
+from numpy.typing import NDArray
+
+from dpsql.axes.axis import Axis, Stored
+from dpsql.axes.types import ColumnType, Ticks
+from dpsql.sql.quoting import quote_text
 
 
 @dataclass(frozen=True)
 class KeyType(ColumnType):
-    """Key i is tick i. A value that is no key gets a tick of its own beyond them."""
+    """Key i is tick i. The next tick is any other value, and one that a query names gets a tick of its own."""
 
     keys: tuple[str, ...] = ()  # as DuckDB casts them to text
     enum: bool = False  # then `sql` is VARCHAR, because an ENUM's own labels and their order are not public
@@ -26,39 +29,67 @@ class KeyType(ColumnType):
         return self._ticks.get(text, len(self.keys) + 1 + hash(text) % 2**60)
 
     def text(self, tick: int) -> str:
-        return self.keys[tick]
+        return self.keys[tick] if tick < len(self.keys) else self._other
 
     def list_sql(self) -> str:
         return f"[{', '.join(map(quote_text, self.keys))}]"
 
+    def array(self, ticks: Ticks) -> NDArray[Any]:
+        return np.array([*self.keys, self._other], dtype=object)[np.minimum(ticks, len(self.keys))]
+
+    def from_array_sql(self, item: str) -> str:
+        return f"TRY_CAST({item} AS {self.sql})"
+
     def sorting_sql(self, value: str) -> str:
-        """A value as queries see it: an ENUM's keys sort in the order in which they were given."""
+        """An ENUM's keys sort in the order in which they were given."""
         if not self.enum:
-            return super().sorting_sql(value)
+            return value
         return f"CAST({value} AS ENUM({', '.join(map(quote_text, [*self.keys, self._other]))}))"
 
     @cached_property
     def _other(self) -> str:
+        return self.other_than(())
+
+    def other_than(self, texts: Sequence[str]) -> str:
+        """Some value that is no key, and none of these."""
         form = {"DATE": "{:04}-01-01", "UUID": "00000000-0000-0000-0000-{:012}"}.get(self.sql, "{}")
-        taken = {key.partition(".")[0] for key in self.keys}  # 1.00 is 1
+        taken = {text.partition(".")[0] for text in (*self.keys, *texts)}  # 1.00 is 1
+        if self.sql == "BOOLEAN":
+            return "false" if "true" in taken else "true"
         return next(text for n in itertools.count() if (text := form.format(n + (self.sql == "DATE"))) not in taken)
 
-    def other_sql(self) -> str:
-        """Some value that is no key."""
-        return f"TRY_CAST({quote_text(self._other)} AS {self.sql})"
 
-    def value_sql(self, ticks: str) -> str:
-        return f"CAST({self.list_sql()}[{ticks} + 1] AS {self.sql})"
-
-
-class Keys(TickGrid):
+@dataclass(frozen=True)
+class Keys(Axis):
     type: KeyType
+    ordered: ClassVar[bool] = False
 
-    def end_sql(self, index: str) -> str:
-        return self.start_sql(index)
+    @property
+    def bins(self) -> int:
+        return len(self.type.keys)
+
+    @property
+    def first(self) -> int:
+        return 0
+
+    @property
+    def last(self) -> int:
+        return self.bins - 1
+
+    def starts(self) -> Ticks:
+        return np.arange(self.bins)
+
+    def index_sql(self, value: str, ticks: str) -> str:
+        return ticks
+
+    def terms(self) -> Stored:
+        return {"keys": list(self.type.keys), "enum": self.type.enum}
 
 
 def keys_axis(sql: str, keys: Sequence[str], enum: bool = False) -> Keys:
-    complete = sql == "BOOLEAN" and len(keys) == 2
-    type_ = KeyType(sql, "category", 0, 1 if complete else 2**61, keys=tuple(keys), enum=enum)
-    return Keys(type_, Fraction(0), Fraction(len(keys) - 1), Fraction(1), len(keys))
+    most = 1 if sql == "BOOLEAN" else 2**61
+    return Keys(KeyType(sql, "category", 0, most, keys=tuple(keys), enum=enum))
+
+
+def restore(stored: Stored) -> Keys:
+    return keys_axis(stored["type"], stored["keys"], stored["enum"])

@@ -5,18 +5,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 
-from dpsql.axes.grid import double_sql
-from dpsql.axes.types import ColumnType
+from dpsql.axes.axis import Cells
+from dpsql.axes.even import double_sql
 
 _CENTRE_OF_TIME = datetime(2020, 1, 1)
 _FLOAT_OCTAVES = 120  # each way from 1
 
 
 @dataclass(frozen=True)
-class Octaves:
+class Octaves(Cells):
     """Bin `side + k` holds what lies unit · 2^(k-1) to unit · 2^k above the centre; `side - k` mirrors it."""
-
-    type: ColumnType
 
     @property
     def centre(self) -> int:
@@ -45,7 +43,6 @@ class Octaves:
         return self.type.float_tick(math.ldexp(1, _FLOAT_OCTAVES)) if self.type.kind == "float" else self.type.limits[1]
 
     def index_sql(self, value: str, ticks: str) -> str:
-        """SQL for the bin of a value from `first` to `last`. It cannot fail on one."""
         if self.type.kind in ("float", "decimal"):
             offset = f"(CAST({value} AS DOUBLE) * {double_sql(float(self.type.scale / self.unit))})"
         else:

@@ -1,6 +1,5 @@
 """Sets of a column's values, as closed ranges of ticks."""
 
-import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -25,6 +24,10 @@ class Ranges:
         return Ranges(tuple(merged), null)
 
     @staticmethod
+    def everything(type_: ColumnType) -> "Ranges":
+        return Ranges(((type_.least, type_.most),), null=True)
+
+    @staticmethod
     def between(type_: ColumnType, first: int, last: int) -> "Ranges":
         return Ranges.of([(max(first, type_.least), min(last, type_.most))])
 
@@ -43,8 +46,6 @@ class Ranges:
         gaps = tuple(gap for gap in zip(starts, ends, strict=True) if gap[0] <= gap[1])
         return Ranges(gaps, not self.null if null is None else null)
 
-    def holds(self, tick: int | None) -> bool:
-        if tick is None:
-            return self.null
-        before = bisect.bisect_right(self.spans, tick, key=lambda span: span[0])
-        return before > 0 and tick <= self.spans[before - 1][1]
+    def within(self, first: int, last: int) -> list[tuple[int, int]]:
+        """The parts of the spans from one tick to another."""
+        return [(max(a, first), min(b, last)) for a, b in self.spans if a <= last and b >= first]

@@ -12,11 +12,15 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
-from dpsql.quoting import quote_text
+import numpy as np
+from numpy.typing import NDArray
+
+from dpsql.sql.quoting import quote_text
 
 Kind = Literal["integer", "decimal", "date", "timestamp", "float", "category"]
+Ticks = NDArray[Any]  # int64, or Python's integers where those would not do
 EPOCH = datetime(1970, 1, 1)
 _BITS = {"TINYINT": 8, "SMALLINT": 16, "INTEGER": 32, "BIGINT": 64, "HUGEINT": 128}
 _TICKS_A_SECOND = {
@@ -76,7 +80,41 @@ class ColumnType:
 
     def float_value(self, tick: int) -> float:
         real, whole = _FLOAT_FORMATS[self.sql]
+        if tick == self.most:
+            return math.nan
         return math.copysign(struct.unpack(real, struct.pack(whole, abs(tick)))[0], tick)
+
+    def float_ticks(self, values: NDArray[Any]) -> Ticks:
+        real, whole = _FLOAT_FORMATS[self.sql]
+        magnitudes = np.abs(values).astype(real).view(whole).astype(np.int64)
+        return np.asarray(np.where(values < 0, -magnitudes, magnitudes))
+
+    def float_values(self, ticks: Ticks) -> NDArray[np.float64]:
+        real, whole = _FLOAT_FORMATS[self.sql]
+        return np.asarray(np.copysign(np.abs(ticks).astype(whole).view(real).astype(float), ticks))
+
+    def distance(self, starts: Ticks, ends: Ticks) -> NDArray[np.float64]:
+        """How far apart ticks are, for sharing out a bin."""
+        if self.kind == "float":
+            return self.float_values(ends) - self.float_values(starts)
+        return np.asarray(ends - starts, dtype=float)
+
+    def middle(self, lows: Ticks, highs: Ticks) -> Ticks:
+        if self.kind == "float":
+            halfway = self.float_values(lows) / 2 + self.float_values(highs) / 2
+            return np.asarray(np.clip(self.float_ticks(halfway), lows, highs))
+        return np.asarray(lows + (highs - lows) // 2)
+
+    def array(self, ticks: Ticks) -> NDArray[Any]:
+        """Ticks in a form that DuckDB can scan. `from_array_sql` gives their values."""
+        if self.kind == "float":
+            return self.float_values(ticks)
+        return ticks.astype(str).astype(object) if ticks.dtype == object else ticks
+
+    def from_array_sql(self, item: str) -> str:
+        if self.kind in ("float", "integer"):
+            return f"CAST({item} AS {self.sql})"
+        return self.value_sql(f"CAST({item} AS {'BIGINT' if self.most < 2**63 else 'HUGEINT'})")
 
     def text(self, tick: int) -> str:
         """A value within `limits`, as DuckDB reads it."""
@@ -91,12 +129,17 @@ class ColumnType:
             return f"{EPOCH + timedelta(seconds=seconds)}{fraction}{'+00' if self.zoned else ''}"
         return format(Decimal(f"{tick}e-{digits}"), "f")
 
+    def spelled(self, tick: int) -> str:
+        """As `text`, but also for the infinities of time."""
+        infinite = self.temporal and tick in (self.least, self.most)
+        return "-" * (tick < 0) + "infinity" if infinite else self.text(tick)
+
     def literal(self, tick: int) -> str:
-        return f"CAST({quote_text(self.text(tick))} AS {self.sql})"
+        return f"CAST({quote_text(self.spelled(tick))} AS {self.sql})"
 
     def sorting_sql(self, value: str) -> str:
-        """A stored value as queries see it."""
-        return f"CAST({value} AS {self.sql})"
+        """A value as queries see it."""
+        return value
 
     def ticks_sql(self, value: str) -> str:
         """SQL for the ticks of a finite value of this type, which is not a float."""
@@ -144,3 +187,16 @@ def column_type(sql: str) -> ColumnType | None:
         infinity = ColumnType(sql, "float", 0, 0).float_tick(math.inf)
         return ColumnType(sql, "float", -infinity, infinity + 1)
     return None
+
+
+def known_type(sql: str) -> ColumnType:
+    type_ = column_type(sql)
+    assert type_ is not None, sql
+    return type_
+
+
+def public_type(sql: str) -> str:
+    """A column's type without an ENUM's labels, which are not public, and without its collation."""
+    if sql.startswith("ENUM(") and sql.endswith(")"):
+        return "ENUM"
+    return "nested" if "ENUM(" in sql else sql.partition(" COLLATE")[0]

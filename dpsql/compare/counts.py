@@ -10,14 +10,16 @@ from dpsql.connection import connect
 from dpsql.errors import DPSQLError
 from dpsql.files.decoding import read_text
 from dpsql.files.missing import looks_missing
-from dpsql.functions.attachments import Attachments
-from dpsql.functions.request import Session, find_table, read_request
 from dpsql.methods.array import whole_counts
 from dpsql.privacy.noise import Counts
-from dpsql.quoting import quote_name
 from dpsql.releases.library import Library
+from dpsql.session.attachments import Attachments
+from dpsql.session.caller import Caller
+from dpsql.session.histogram_call import read_request
 from dpsql.sources.counting import Counting
 from dpsql.sources.local import LocalTable
+from dpsql.sql.catalog import Catalog
+from dpsql.sql.quoting import quote_name
 
 _COUNT = re.compile(r"\+?([0-9]{1,18}(?:\.0{1,2})?|[0-9](?:\.[0-9]+)?[eE]\+?[01]?[0-9])")
 _HEADING = re.compile(r"(?i)(?!inf)(# )?[^\W\d]\D*")
@@ -54,22 +56,21 @@ def column_counts(database: Path, table: str, column: str, shape: dict[str, str]
     """`shape` may hold lo, hi, bins and width. A missing bound is the column's exact one."""
     with connect(database, read_only=True) as con:
         library = Library(con.raw)
-        session = Session(library, library.catalog(con.raw), "UTC", Attachments(library))
-        relation = find_table(session, table)
+        caller = Caller(library, Catalog(library.catalog(con.raw).relations, "UTC"), Attachments(library))
+        relation = caller.table(table)
         if library.ledger.protects(relation):
             raise DPSQLError(
                 f"{relation.label} is protected, and compare reads exact counts. Use public or synthetic data like it."
             )
         arguments = {"table": table, "column": column, "eps": "1"}
-        request = read_request(session, arguments | shape)
-        if request.axis is None:
-            name = quote_name(request.column)
-            finite = f"isfinite({name})" if request.type.half_open or request.type.temporal else "true"
+        (found,) = read_request(caller, arguments | shape).columns
+        if not found.known:
+            name = quote_name(found.name)
+            finite = f"isfinite({name})" if found.type.half_open or found.type.temporal else "true"
             extremes = f"SELECT min({name})::VARCHAR, max({name})::VARCHAR FROM {relation.sql} WHERE {finite}"
             lo, hi = con.execute(extremes).fetchall()[0]
             if lo is None:
-                raise DPSQLError(f"{relation.label}.{request.column} holds no values. Name another column.")
-            request = read_request(session, arguments | {"lo": lo, "hi": hi} | shape)
-        axis = request.axis
-        assert axis is not None
-        return LocalTable(con.raw, relation).count(Counting(request.column, axis))[: axis.bins]
+                raise DPSQLError(f"{relation.label}.{found.name} holds no values. Name another column.")
+            (found,) = read_request(caller, arguments | {"lo": lo, "hi": hi} | shape).columns
+        axis = found.axis()
+        return LocalTable(con.raw, relation).count(Counting([(found.name, axis)]))[axis.layout.inside]

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpsql.axes.layout import Layout
 from dpsql.methods.table import Method
 from dpsql.privacy.noise import Counts, Floats
 from dpsql.progress import progress
@@ -32,7 +33,7 @@ def range_mse(error: Floats) -> float:
 
 def evaluate(counts: Counts, methods: Sequence[Method], epsilons: Sequence[Decimal], runs: int) -> list[Score]:
     for method in methods:
-        method.check_size(len(counts))
+        method.check([Layout.plain(len(counts))])
     scores: list[Score] = []
     with progress("Comparing") as report:
         for method in methods:

@@ -14,7 +14,7 @@ from dpsql.files.decoding import is_gzipped, open_text
 from dpsql.files.limits import LONGEST_LINE
 from dpsql.files.sheets import Sheet
 from dpsql.progress import progress
-from dpsql.quoting import fold, quote_text
+from dpsql.sql.quoting import fold, quote_text
 
 _TAIL = 2**14  # bytes
 

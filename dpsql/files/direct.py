@@ -7,13 +7,13 @@ from pathlib import Path
 
 import duckdb
 
-from dpsql.catalog import FILE_MARK, SIDE_LEDGER
 from dpsql.errors import DPSQLError
 from dpsql.files.load import Loaded, Target, load
 from dpsql.files.names import ledger_path, table_name
 from dpsql.files.options import Options
-from dpsql.quoting import fold, quote_text
 from dpsql.releases.library import DataFile, Library
+from dpsql.sql.catalog import FILE_MARK, SIDE_LEDGER
+from dpsql.sql.quoting import fold, quote_text
 
 
 def attach_ledger(connection: duckdb.DuckDBPyConnection, path: str, read_only: bool) -> Library:
@@ -41,7 +41,7 @@ def load_file(library: Library, file: DataFile, given: Options) -> Loaded:
             f"The ledger of {file.path.name} is for the sheet {known['sheet']}. Use dpsql load for another."
         )
     units = {account.unit.column: "VARCHAR" for account in accounts if account.unit}  # no id can regroup the others
-    kept = {name: axis.type.sql for record in library.published(file.table) for name, axis in record.columns.items()}
+    kept = {name: type_ for record in library.published(file.table) for name, type_ in record.columns.items()}
     ids = frozenset(map(fold, units)) - set(map(fold, kept))
     with store.cursor() as cursor:
         target = Target(file.table.sql, file.table.name, published=units | kept | options.get("types", {}), ids=ids)

@@ -8,7 +8,7 @@ from dpsql.files.columns import Ambiguous, Column, choose_columns, forms_for
 from dpsql.files.contents import Contents
 from dpsql.files.options import Options
 from dpsql.files.survey import Query, Survey, cells_of, take_survey
-from dpsql.quoting import quote_text
+from dpsql.sql.quoting import quote_text
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2048, 2**15
 _MISFITS = 100  # of a column, from one pass

@@ -10,8 +10,8 @@ from dpsql.errors import DPSQLError
 from dpsql.files.contents import Contents, sheet_contents
 from dpsql.files.decoding import open_bytes
 from dpsql.files.options import Options
-from dpsql.files.records import json_contents, parquet_contents
 from dpsql.files.sheets import text_sheet, workbook_sheet
+from dpsql.files.typed import json_contents, parquet_contents
 
 
 def read_contents(

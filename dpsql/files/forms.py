@@ -4,7 +4,7 @@ DuckDB's own casts are too willing for this: they read 1.5 as the integer 2, and
 """
 
 from dpsql.files.options import Options
-from dpsql.quoting import quote_text
+from dpsql.sql.quoting import quote_text
 
 MARKS = ("point", "comma")
 ORDERS = ("ymd", "dmy", "mdy")

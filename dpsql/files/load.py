@@ -27,7 +27,7 @@ from dpsql.files.formats import read_contents
 from dpsql.files.notes import column_notes
 from dpsql.files.options import Options
 from dpsql.progress import run_watched
-from dpsql.quoting import fold, quote_name
+from dpsql.sql.quoting import fold, quote_name
 
 _MISFIT = re.compile(r"[\w ]+: misfit (cell|line|unnamed) (\d+) ([0-9A-F]*)")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dpsql.files import forms
 from dpsql.files.columns import Column
 from dpsql.files.contents import Contents
-from dpsql.quoting import readable_name
+from dpsql.sql.quoting import readable_name
 
 _NAMED = 10  # columns in one note
 _DAY = re.compile(r"(?i)date|datum|(\b|_)(day|dob|born)(\b|_)")

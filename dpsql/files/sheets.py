@@ -9,7 +9,7 @@ from typing import Any
 
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.files.decoding import choose_encoding, empty_file, open_bytes, open_text, read_lines
-from dpsql.files.layout import HEAD, Header, Row, find_delimiter, find_header, split
+from dpsql.files.header import HEAD, Header, Row, find_delimiter, find_header, split
 from dpsql.files.limits import LONGEST_LINE, check_width
 from dpsql.files.options import Options
 

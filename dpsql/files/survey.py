@@ -7,7 +7,7 @@ from typing import Any
 from dpsql.files import forms
 from dpsql.files.missing import missing_words
 from dpsql.files.options import Options
-from dpsql.quoting import quote_text
+from dpsql.sql.quoting import quote_text
 
 Query = Callable[[str], list[tuple[Any, ...]]]
 

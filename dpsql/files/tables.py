@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dpsql.catalog import STORE_SCHEMA, Relation, describe, split_name
 from dpsql.errors import DPSQLError
 from dpsql.files.load import Loaded, Target, load
 from dpsql.files.options import Options
-from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
+from dpsql.sql.catalog import STORE_SCHEMA, Relation, describe, split_name
+from dpsql.sql.quoting import fold, quote_name
 
 
 def load_table(
@@ -45,7 +45,7 @@ def load_table(
         library.ledger.follow(catalog)
         if existing and replace:  # today's numbers may all be whole
             axes = (item for record in library.published(existing) for item in record.columns.items())
-            doubles = {name: "DOUBLE" for name, axis in axes if axis.type.sql == "DOUBLE"}
+            doubles = {name: "DOUBLE" for name, type_ in axes if type_ == "DOUBLE"}
             target = Target(target.sql, target.label, published=doubles)
         loaded = load(cursor, paths, target, options)
         catalog = library.catalog(cursor)

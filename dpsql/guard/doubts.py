@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from dpsql.catalog import split_name
 from dpsql.errors import DPSQLError
 from dpsql.guard import allowed
-from dpsql.guard.names import Names, by_tree, by_words, first_arguments, texts
+from dpsql.guard.mentions import Names, by_tree, by_words, first_arguments, texts
 from dpsql.guard.refused import reached, tied, unsure
 from dpsql.guard.scene import Scene
 from dpsql.guard.writes import ledger_is_closed, may_change_ledger, written_words
-from dpsql.quoting import fold
+from dpsql.sql.catalog import split_name
+from dpsql.sql.quoting import fold
 from dpsql.sql.tokens import Statement
 
 

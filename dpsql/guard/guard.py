@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 
 import duckdb
 
-from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError
 from dpsql.guard import allowed, writes
 from dpsql.guard.doubts import Doubt, Search
-from dpsql.guard.names import Names, by_tree, by_words
+from dpsql.guard.mentions import Names, by_tree, by_words
 from dpsql.guard.plan import bind, count_refusals, read_refusals, write_refusals
 from dpsql.guard.refused import Refused, unsure
 from dpsql.guard.scene import Scene, is_own
+from dpsql.sql.catalog import Relation
 from dpsql.sql.tokens import Statement
 
 _MISTAKES = {"binder": duckdb.BinderException, "catalog": duckdb.CatalogException}

@@ -7,13 +7,13 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from dpsql.catalog import SIDE_LEDGER, STORE_SCHEMA, Relation, split_name
 from dpsql.errors import DPSQLError
 from dpsql.guard import allowed
 from dpsql.guard.refused import reached, tied, unsure
 from dpsql.guard.scene import Scene
 from dpsql.guard.writes import ledger_is_closed
-from dpsql.quoting import fold, quote_text
+from dpsql.sql.catalog import SIDE_LEDGER, STORE_SCHEMA, Relation, split_name
+from dpsql.sql.quoting import fold, quote_text
 from dpsql.sql.running import execute
 from dpsql.sql.tokens import Statement
 

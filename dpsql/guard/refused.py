@@ -1,7 +1,7 @@
 """How the guard says no."""
 
-from dpsql.catalog import Relation
 from dpsql.errors import DPSQLError
+from dpsql.sql.catalog import Relation
 
 
 class Refused(DPSQLError):

@@ -5,9 +5,9 @@ from functools import cached_property
 
 from duckdb import DuckDBPyConnection
 
-from dpsql.catalog import Catalog, Relation
-from dpsql.guard.files import Files, OpenedFile
-from dpsql.guard.names import Names
+from dpsql.guard.mentions import Names
+from dpsql.guard.paths import Files, OpenedFile
+from dpsql.sql.catalog import Catalog, Relation
 from dpsql.sql.functions import FunctionList, Functions
 
 

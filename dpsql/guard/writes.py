@@ -3,8 +3,8 @@
 import itertools
 from collections.abc import Set
 
-from dpsql.catalog import FILE_MARK, SIDE_LEDGER, STORE_SCHEMA, Catalog
 from dpsql.errors import DPSQLError
+from dpsql.sql.catalog import FILE_MARK, SIDE_LEDGER, STORE_SCHEMA, Catalog
 from dpsql.sql.tokens import Statement
 
 _WRITES = frozenset({"insert", "update", "delete", "merge", "truncate", "copy"})

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dpsql.errors import DPSQLError, notify
 from dpsql.methods.table import DEFAULT_METHOD, find_method, parse_workload
-from dpsql.privacy.epsilon import parse_epsilon, weak_notice
+from dpsql.privacy.epsilon import parse_epsilon, weak_notices
 from dpsql.privacy.noise import Counts, Floats
 
 _MOST_AXES, _MOST_CELLS = 6, 2**24
@@ -23,7 +23,7 @@ def private_histogram(
     """
     chosen, epsilon = find_method(method), parse_epsilon(eps)
     estimate = chosen.run(whole_counts(counts), Fraction(epsilon), parse_workload(workload)).counts
-    if weak := weak_notice(epsilon):
+    for weak in weak_notices(epsilon):
         notify(weak)
     return estimate
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from dpsql.axes.layout import Layout
 from dpsql.histograms.error_tree import ErrorTree, Indexes
-from dpsql.methods.line import Line, details_of
-from dpsql.methods.tree import Level
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats
 
@@ -31,11 +29,6 @@ class Estimate:
     @cached_property
     def error(self) -> ErrorTree:
         return self.find_error()
-
-    def details(self) -> Floats:
-        """As `Line.details`, for one plain axis."""
-        cells, *above = self.error.spreads
-        return details_of([cells, *above]) if above else Line(self.counts, [Level(1, self.counts, cells)]).details()
 
 
 Estimator = Callable[[Counts, Sequence[Layout], Budget], Estimate]

@@ -25,10 +25,10 @@ class Line:
         deviations are independent where a node's halves are measured alike, and nearly so elsewhere, so a range's
         variance is a weighted sum of about 2·log N of them. Edge N holds the variance of the total.
         """
-        return details_of([level.variance for level in binary_levels(self.levels)])
+        return _details([level.variance for level in binary_levels(self.levels)])
 
 
-def details_of(upward: Sequence[Floats]) -> Floats:
+def _details(upward: Sequence[Floats]) -> Floats:
     """From the spreads of a binary tree, leaves first."""
     bins = len(upward[0])
     details, variance = np.empty(bins), upward[-1]

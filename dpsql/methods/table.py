@@ -58,9 +58,6 @@ class Method:
                 f"Use {instead} or auto, or at most {_MOST_SQUARE:,} bins."
             )
 
-    def check_size(self, bins: int) -> None:
-        self.check([Layout.plain(bins)])
-
     def run(
         self, counts: Counts, eps: Fraction, workload: str = "range", layouts: Sequence[Layout] | None = None
     ) -> Estimate:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
+from dpsql.privacy.entropy import bits
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -17,6 +19,18 @@ class Unit:
 
     def __str__(self) -> str:
         return f"{self.column}, at most {self.max_rows:,} row{'s' * (self.max_rows > 1)} each"
+
+
+@dataclass(frozen=True)
+class Cap:
+    """One call's choice of each person's rows. The salt is no noise: the promise holds whatever it is."""
+
+    unit: Unit
+    salt: int
+
+    @staticmethod
+    def drawn(unit: Unit) -> "Cap":
+        return Cap(unit, bits(31))
 
 
 def row_eps(eps: Decimal, unit: Unit | None) -> Fraction:

@@ -9,13 +9,16 @@ from pathlib import Path
 
 import duckdb
 
-from dpsql.catalog import STORE_SCHEMA, Catalog, Relation, Remote, split_name
 from dpsql.errors import DPSQLError
-from dpsql.macro_files import macro_sql
-from dpsql.quoting import fold, quote_name
 from dpsql.releases.library import Library
-from dpsql.store.releases import Record
+from dpsql.releases.plain_tables import write_plain_tables
+from dpsql.sql.catalog import Catalog, Relation, Remote, split_name
+from dpsql.sql.macro_files import macro_sql
+from dpsql.sql.quoting import fold, quote_name, quote_text
+from dpsql.store.records import Record
 from dpsql.store.stand_ins import empty_view_sql
+
+_OLDEST_DUCKDB = "v1.4.0"
 
 
 def export(library: Library, out: Path, names: Sequence[str], overwrite: bool) -> list[Record]:
@@ -30,7 +33,7 @@ def export(library: Library, out: Path, names: Sequence[str], overwrite: bool) -
     try:
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".dpsql-") as folder:
             draft = Path(folder) / "export.duckdb"
-            with duckdb.connect(draft) as connection:
+            with duckdb.connect(draft, config={"storage_compatibility_version": _OLDEST_DUCKDB}) as connection:
                 _write(library, records, connection)
                 connection.execute("CHECKPOINT")
             if not overwrite:
@@ -63,7 +66,7 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
         if len(name) == 2 and fold(name[0]) in databases:
             name.insert(1, "main")
         own = [pair for record in records if record.account == account for pair in record.columns.items()]
-        columns[account] = dict({fold(name): (name, axis.type.sql) for name, axis in own}.values())
+        columns[account] = dict({fold(name): (name, type_) for name, type_ in own}.values())
         tables[account] = _stand_in(name, columns[account], copy.store.home)
     if len({table.places for table in tables.values()}) < len(tables):
         raise DPSQLError("Two of the tables would have the same name in the export. Choose some with --release.")
@@ -75,8 +78,8 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
                     table, "protect", Decimal(0), {"unit": record.unit_column, "max_rows": record.max_rows}
                 )
         with copy.store.transaction() as cursor:
-            account = copy.ledger.record(table, "release", record.eps, {"name": record.name, "search": None})
-            copy.releases.add(cursor, replace(record, number=number, account=account), library.releases.arrays(record))
+            account = copy.ledger.record(table, "release", record.eps, {"name": record.name, "delta": record.delta})
+            copy.releases.add(cursor, replace(record, number=number, account=account), [library.open(record).histogram])
     for account, table in tables.items():
         if table.remote:
             copy.stand_ins.remember(table)
@@ -84,7 +87,8 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
             message = f"This export holds no rows of {table.label}. Open it with dpsql, or use dp_range."
             connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quote_name(table.database, table.schema)}")
             connection.execute(empty_view_sql(table.sql, columns[account], message))
-    connection.execute(macro_sql(("dp_range", "export"), STORE_SCHEMA, temporary=False))
+    write_plain_tables(copy, connection)
+    connection.execute(macro_sql("export").replace("{range}", quote_text(macro_sql("export_range"))))
 
 
 def _name(library: Library, catalog: Catalog, account: str) -> list[str]:

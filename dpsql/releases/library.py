@@ -1,17 +1,21 @@
 """One database's ledger and releases, shared by all the cursors of a connection."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from dpsql.catalog import FILE_MARK, SIDE_LEDGER, Catalog, Relation
-from dpsql.quoting import fold
+from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.releases.release import Release
+from dpsql.sql.catalog import FILE_MARK, SIDE_LEDGER, Catalog, Relation
+from dpsql.sql.quoting import fold
 from dpsql.store.ledger import Ledger
-from dpsql.store.releases import Record, Releases
+from dpsql.store.records import Record
+from dpsql.store.releases import Releases
 from dpsql.store.stand_ins import StandIns
 from dpsql.store.store import Store
 
@@ -44,16 +48,29 @@ class Library:
         accounts = {account.id for account in self.ledger.of(table)}
         return [record for record in self.releases.all().values() if record.account in accounts]
 
-    def answering(self, table: Relation, column: str | None = None) -> list[Record]:
-        """The releases that answer queries on a table or one of its columns, newest first."""
+    def answering(self, table: Relation) -> list[Record]:
+        """The releases that answer queries on a table, newest first."""
         own = [account.id for account in self.ledger.of(table)[:1]]
-        records = (r for r in reversed(self.releases.all().values()) if r.account in own and not r.retired)
-        return [record for record in records if column is None or fold(record.column) == fold(column)]
+        return [r for r in reversed(self.releases.all().values()) if r.account in own and not r.retired]
+
+    def choose(self, table: Relation, columns: Mapping[str, str]) -> Release | None:
+        """Of the releases with these columns and types, the one with the fewest others; among equals, the newest."""
+
+        def holds(frame: Frame, column: str, type_: str) -> bool:
+            place = frame.places.get(fold(column))
+            return place is not None and (not frame.axes[place].ordered or frame.axes[place].type.sql == type_)
+
+        able = [r for r in self.answering(table) if all(holds(r.frames[0], *pair) for pair in columns.items())]
+        return self.open(min(able, key=lambda record: len(record.frames[0].axes))) if able else None
 
     def open(self, record: Record) -> Release:
         if record.number not in self._open:
-            self._open[record.number] = Release(record, self.releases)
+            self._open[record.number] = Release(record, partial(self.releases.histogram, record, 0))
         return self._open[record.number]
+
+    def keep(self, record: Record, histograms: Sequence[Histogram]) -> None:
+        """A release that was just stored need not be read back."""
+        self._open[record.number] = Release(record, lambda: histograms[0])
 
     def drop_if_unused(self) -> None:
         """A data file that was only looked at is left with nothing beside it. The ledger goes while it is locked."""

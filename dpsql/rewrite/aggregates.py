@@ -1,141 +1,152 @@
-"""Finding a SELECT's aggregates, and writing each over weighted cells instead of rows."""
+"""Finding a SELECT's aggregates, and the error bars that it asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from decimal import Decimal
 
-from sqlglot import exp
-
-from dpsql.quoting import fold
-from dpsql.rewrite.constants import is_constant
+from dpsql.rewrite.constants import is_constant, is_reference
 from dpsql.rewrite.context import Context
-from dpsql.rewrite.parsing import only, shown, to_sql
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.scope import Scope, own_nodes
+from dpsql.rewrite.scope import Scope
+from dpsql.sql import syntax
+from dpsql.sql.functions import Functions
+from dpsql.sql.syntax import Node
+from dpsql.statistics.by_name import COUNT, COUNT_DISTINCT, STATISTICS, Statistic
 
-_KINDS = {
-    **dict.fromkeys(["count", "count_star"], "count"),
-    **dict.fromkeys(["count_if", "countif"], "count_if"),
-    **dict.fromkeys(["avg", "mean"], "avg"),
-    **dict.fromkeys(["quantile", "quantile_disc", "percentile_disc"], "quantile_disc"),
-    **dict.fromkeys(["median", "quantile_cont", "percentile_cont"], "quantile_cont"),
-    "sum": "sum",
+BARS = {"dp_low": "min", "dp_high": "max"}  # each end is that aggregate of an expression's scenarios
+_COUNTS = {
+    "count": "$x IS NOT NULL",
+    "count_star": "",
+    "count_if": "CAST($x AS BOOLEAN)",
+    "countif": "CAST($x AS BOOLEAN)",
 }
-WEIGHT = "coalesce(_dp_weight, 1)"  # an outer join's row with no match counts once
+Fraction = float | Decimal
 
 
 @dataclass(frozen=True)
 class Aggregate:
-    node: exp.Expr  # with its FILTER
-    kind: str
-    argument: exp.Expr | None
-    filter: exp.Expr | None
-    fraction: str = "0.5"
+    node: Node
+    statistic: Statistic
+    arguments: list[Node]  # whose values it takes
+    tests: list[Node]  # which rows it takes
+    fractions: list[Fraction] | Fraction | None = None
+    blind: set[tuple[int, int]] = field(default_factory=set)  # the tails that it cannot take, by place and cell
 
     @property
     def counts(self) -> bool:
-        return self.kind in ("count", "count_if")
+        return self.statistic is COUNT
+
+    @property
+    def counts_all(self) -> bool:
+        given = syntax.arguments_of(self.node)
+        plain = all(node["class"] == "CONSTANT" and node["literal"]["kind"] != "NULL_LITERAL" for node in given)
+        return (
+            self.counts and syntax.name_of(self.node) in ("count", "count_star") and "filter" not in self.node and plain
+        )
 
 
-def function_name(node: exp.Expr) -> str:
-    return fold(node.name if isinstance(node, exp.Anonymous) else to_sql(node).partition("(")[0])
+@dataclass(frozen=True)
+class Bar:
+    node: Node
+    expression: Node
+    confidence: float
+    aggregates: list[Aggregate]
 
 
-def find_aggregates(context: Context, scope: Scope) -> list[Aggregate]:
-    """Any other aggregate would run on cells as if they were rows, so it is refused, as is a function that may vary."""
-    nodes = [
-        node for node in own_nodes(scope.select) if isinstance(node, exp.Func) and not isinstance(node, exp.Connector)
-    ]
-    names = {id(node): function_name(node) for node in nodes}
-    known = context.guard.functions.covering({name for name in names.values() if name.isidentifier()})
-    found = []
-    for node in nodes:
-        name = names[id(node)]
-        whole: exp.Expr = node
-        while isinstance(whole.parent, exp.Filter | exp.WithinGroup | exp.IgnoreNulls) and whole.arg_key == "this":
-            whole = whole.parent
-        if isinstance(whole.parent, exp.Window) and whole.arg_key == "this":
-            continue
-        if name in known.volatile:
-            raise Unanswerable(f"{shown(node)} cannot be worked out from bins")
-        if isinstance(node, exp.AggFunc) or name in known.aggregates:
-            found.append(_read(context, node, whole, _KINDS.get(name)))
-    if not found and not scope.select.args.get("group"):
-        raise Unanswerable(f"SELECT {shown(scope.select.expressions[0])} with no aggregate would show its rows")
+def is_aggregate(node: Node, functions: Functions) -> bool:
+    return node["type"] == "FUNCTION" and syntax.name_of(node) in functions.aggregates
+
+
+def read_aggregates(context: Context, select: Node) -> list[Aggregate]:
+    """Any other aggregate would run on pieces as if they were rows, so it is refused, as is a call that may vary."""
+    functions, found = context.functions(select), []
+    for node in syntax.walk(select, into_queries=False):
+        if node["type"] == "FUNCTION" and syntax.name_of(node) in functions.volatile:
+            raise Unanswerable(f"{context.shown(node)} cannot be worked out from bins")
+        if is_aggregate(node, functions):
+            found.append(_read(context, node, functions))
+    by_all = select["aggregate_handling"] == "FORCE_AGGREGATES"
+    if not (found or by_all or select.get("group_expressions") or syntax.modifier(select, "DISTINCT")):
+        raise no_aggregate(context, select)
     return found
 
 
-def _read(context: Context, node: exp.Expr, whole: exp.Expr, kind: str | None) -> Aggregate:
-    arguments = list(node.expressions if isinstance(node, exp.Anonymous) else node.iter_expressions())
-    if isinstance(node.parent, exp.WithinGroup):
-        (order, *more) = node.parent.expression.expressions
-        kind, arguments = None if more or order.args.get("desc") else kind, [order.this, *arguments]
-    first, rest = (arguments[0], arguments[1:]) if arguments else (None, [])
-    takes_fraction = kind is not None and kind.startswith("quantile") and function_name(node) != "median"
-    if (
-        kind is None
-        or isinstance(first, exp.Distinct | exp.Order)
-        or (kind != "count" and (first is None or first.is_star))
-        or len(rest) != takes_fraction
-        or not all(map(is_constant, rest))
-        or (first is not None and first.is_star and not (isinstance(first, exp.Star) and only(first)))
-    ):
-        raise Unanswerable(f"{shown(whole)} is not a count, sum, average or quantile of all rows")
-    condition = whole.expression.this if isinstance(whole, exp.Filter) else None
-    fraction = to_sql(rest[0]) if rest else "0.5"
-    values = context.evaluate(f"SELECT {fraction}")[0][0] if rest else 0.5
-    if isinstance(values, list) and not fraction.startswith("["):
-        fraction = f"[{', '.join(f'({fraction})[{i + 1}]' for i in range(len(values)))}]"
-    if any(str(value).startswith("-") for value in (values if isinstance(values, list) else [values])):
-        raise Unanswerable(f"{shown(whole)} counts from the top; use 1 minus the fraction")
-    return Aggregate(whole, kind, None if isinstance(first, exp.Star) else first, condition, fraction)
+def no_aggregate(context: Context, select: Node) -> Unanswerable:
+    return Unanswerable(f"SELECT {context.shown(select['select_list'][0])} with no aggregate would show its rows")
 
 
-def as_count_sql(signed: str) -> str:
-    return f"CAST(greatest(round({signed}), 0) AS BIGINT)"
+def find_aggregates(scope: Scope) -> list[Aggregate]:
+    """A subquery's aggregate of this SELECT's columns alone would be this SELECT's too."""
+    context, found = scope.context, read_aggregates(scope.context, scope.select)
+    functions = context.functions(scope.select)
+    inner = set(map(id, syntax.walk(scope.select))) - set(map(id, syntax.walk(scope.select, into_queries=False)))
+    for node in syntax.walk(scope.select):
+        if id(node) in inner and is_aggregate(node, functions):
+            columns = list(filter(is_reference, syntax.walk(node)))
+            if columns and all(map(scope.is_own, columns)):
+                raise Unanswerable(f"{context.shown(node)} stands in a subquery; move it to the SELECT that reads it")
+    return found
 
 
-def signed_count(aggregate: Aggregate) -> str:
-    tests = [to_sql(aggregate.filter)] if aggregate.filter else []
-    if aggregate.argument:
-        tests.append(f"({to_sql(aggregate.argument)})" + " IS NOT NULL" * (aggregate.kind == "count"))
-    where = f" FILTER (WHERE ({') AND ('.join(tests)}))" if tests else ""
-    return f"coalesce(sum({WEIGHT}){where}, 0)"
+def _read(context: Context, node: Node, functions: Functions) -> Aggregate:
+    name, arguments = syntax.name_of(node), syntax.arguments_of(node)
+    tests = [node["filter"]] if "filter" in node else []
+    orders = node["order_bys"].get("orders", [])
+    statistic = COUNT if name in _COUNTS else STATISTICS.get(name)
+    if node["distinct"] and name not in ("min", "max"):
+        statistic = COUNT_DISTINCT if name == "count" else None
+    descending = False
+    if statistic and len(orders) == 1 and len(arguments) == statistic.takes_fraction and statistic.ranked:
+        arguments, descending, orders = [orders[0]["expression"], *arguments], _descends(context, orders[0]), []
+    if statistic is None or orders or node["export_state"] or name in functions.macros:
+        raise Unanswerable(f"{context.shown(node)} is not one of the aggregates that bins can give")
+    if statistic is COUNT and len(arguments) <= bool(_COUNTS[name]):
+        return Aggregate(node, COUNT, [], tests + [context.sql(_COUNTS[name], x=x) for x in arguments])
+    values, rest = arguments[: statistic.arguments], arguments[statistic.arguments :]
+    if len(values) < statistic.arguments or len(rest) != statistic.takes_fraction or not all(map(is_constant, rest)):
+        raise Unanswerable(f"{context.shown(node)} is not one of the aggregates that bins can give")
+    return Aggregate(node, statistic, values, tests, _fractions(context.value(rest[0]), descending) if rest else None)
 
 
-def weighted(aggregate: Aggregate, value: str, within_bounds: bool) -> str:
-    """A sum, average or quantile of `value`, which stands for the argument in a cell."""
-    tests = [
-        f"({value}) IS NOT NULL",
-        *["coalesce(_dp_inside, true)"] * within_bounds,
-        *([to_sql(aggregate.filter)] if aggregate.filter else []),
-    ]
-    where = f"FILTER (WHERE ({') AND ('.join(tests)}))"
-    rows, total = f"sum({WEIGHT}) {where}", f"sum(CAST({value} AS DOUBLE) * {WEIGHT}) {where}"
-    if aggregate.kind == "sum":
-        result = f"cast_to_type({total}, sum({value}) {where})"
-    elif aggregate.kind == "avg":
-        result = f"{total} / {rows}"
-    else:
-        result = _quantile(aggregate, value, where, rows)
-    return f"CASE WHEN {rows} >= 0.5 THEN {result} END"
+def _descends(context: Context, order: Node) -> bool:
+    way = context.settings["default_order"] if order["type"] == "ORDER_DEFAULT" else order["type"].lower()
+    return bool(way.startswith("desc"))
 
 
-def _quantile(aggregate: Aggregate, value: str, where: str, rows: str) -> str:
-    """The value at a rank is the first at which the running sum of the weights reaches it. Ranks are DuckDB's."""
+def _fractions(given: object, descending: bool) -> list[Fraction] | Fraction:
+    def one(value: object) -> Fraction:
+        fraction = value if isinstance(value, Decimal) else float(str(value))
+        return (-fraction or 1.0) if descending else fraction
 
-    def at(rank: str) -> str:
-        step = f"CASE WHEN _dp_a.w >= {rank} - 0.5 THEN _dp_a ELSE {{'v': _dp_b.v, 'w': _dp_a.w + _dp_b.w}} END"
-        return f"cast_to_type(list_reduce(_dp_s.cells, lambda _dp_a, _dp_b: {step}).v, _dp_s.sample)"
+    return [one(value) for value in given] if isinstance(given, list | tuple) else one(given)
 
-    if aggregate.kind == "quantile_disc":
-        one = at("greatest(1, _dp_s.n - floor(_dp_s.n - _dp_s.n * _dp_q))")
-    else:
-        place = "((_dp_s.n - 1) * CAST(_dp_q AS DOUBLE))"
-        low, high = at(f"floor({place}) + 1"), at(f"ceil({place}) + 1")
-        one = f"cast_to_type({low} + ({high} - {low}) * ({place} - floor({place})), _dp_s.sample)"
-    many = aggregate.fraction.startswith("[")
-    each = f"list_transform({aggregate.fraction if many else f'[{aggregate.fraction}]'}, lambda _dp_q: {one})"
-    state = (
-        f"{{'cells': list_sort(list({{'v': {value}, 'w': {WEIGHT}}}) {where}, 'ASC'), "
-        f"'n': CAST(round({rows}) AS BIGINT), 'sample': {aggregate.kind}({value}, 0.5) {where}}}"
-    )
-    return f"list_transform([{state}], lambda _dp_s: {each}{'' if many else '[1]'})[1]"
+
+def find_bars(scope: Scope, aggregates: list[Aggregate]) -> list[Bar]:
+    context, bars = scope.context, []
+    for node in syntax.walk(scope.select, into_queries=False):
+        if node["type"] == "FUNCTION" and syntax.name_of(node) in BARS:
+            expression, *more = syntax.arguments_of(node)
+            parts = list(syntax.walk(expression))
+            inside = set(map(id, parts))
+            own = [aggregate for aggregate in aggregates if id(aggregate.node) in inside]
+            if why := _why_no_bar(expression, own):
+                raise Unanswerable(f"{context.shown(node)} has no answer: {why}")
+            bars.append(Bar(node, expression, _confidence(context, more), own))
+    return bars
+
+
+def _why_no_bar(expression: Node, aggregates: list[Aggregate]) -> str | None:
+    if any(part.get("class") == "WINDOW" or syntax.name_of(part) in BARS for part in syntax.walk(expression)):
+        return "a bar is for one group, so it takes no window and no other bar"
+    inside = {id(part) for aggregate in aggregates for part in syntax.walk(aggregate.node)}
+    if any(part.get("class") == "SUBQUERY" and id(part) not in inside for part in syntax.walk(expression)):
+        return "a bar is for one SELECT, so it takes no subquery; use FILTER for a share"
+    if any(isinstance(aggregate.fractions, list) for aggregate in aggregates):
+        return "ask for one quantile at a time"
+    return None if aggregates else "give it an aggregate, such as dp_low(count(*))"
+
+
+def _confidence(context: Context, given: list[Node]) -> float:
+    value = context.value(given[0]) if given and is_constant(given[0]) else None if given else 0.95
+    if not isinstance(value, float | Decimal) or not 0 < value < 1:
+        raise Unanswerable("a bar's confidence must be a constant between 0 and 1, such as dp_low(count(*), 0.99)")
+    return float(value)

@@ -1,22 +1,28 @@
 """One comparison of a column with constants, as the values that make it true and those that make it false."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
-
-from sqlglot import exp
+from decimal import Decimal
 
 from dpsql.axes.ranges import Ranges
 from dpsql.axes.types import ColumnType
-from dpsql.rewrite.constants import Locate, is_constant
-from dpsql.rewrite.parsing import only
+from dpsql.axes.values import Position, position
+from dpsql.rewrite.constants import is_constant, is_reference, python_value
+from dpsql.sql import syntax
+from dpsql.sql.syntax import Node
+from dpsql.sql.tokens import Parameters
 
 # Each inequality as (it bounds the column from above, it includes the bound), with the column on the left.
-INEQUALITIES: dict[type, tuple[bool, bool]] = {
-    exp.LT: (True, False),
-    exp.LTE: (True, True),
-    exp.GT: (False, False),
-    exp.GTE: (False, True),
+_INEQUALITIES = {
+    "COMPARE_LESSTHAN": (True, False),
+    "COMPARE_LESSTHANOREQUALTO": (True, True),
+    "COMPARE_GREATERTHAN": (False, False),
+    "COMPARE_GREATERTHANOREQUALTO": (False, True),
 }
+_NULL_SAFE = {"COMPARE_NOT_DISTINCT_FROM", "COMPARE_DISTINCT_FROM"}
+_NULL_TESTS = {"OPERATOR_IS_NULL", "OPERATOR_IS_NOT_NULL"}
+_LISTS = {"COMPARE_IN", "COMPARE_NOT_IN"}
+_NEGATIONS = {"COMPARE_NOTEQUAL", "COMPARE_DISTINCT_FROM", "COMPARE_NOT_IN", "OPERATOR_IS_NOT_NULL"}
 
 
 @dataclass(frozen=True)
@@ -29,95 +35,88 @@ class Truth:
     def negated(self) -> "Truth":
         return Truth(self.false, self.true)
 
-
-@dataclass(frozen=True)
-class Comparison:
-    column: exp.Column
-    truth: Callable[[ColumnType, Locate], Truth]
-    orders: bool = False  # it needs the values to have an order, which keys lack
+    @property
+    def cuts(self) -> set[int]:
+        """The ticks at which the answer may change."""
+        return {cut for first, last in self.true.spans + self.false.spans for cut in (first, last + 1)}
 
 
 @dataclass(frozen=True)
 class Bound:
-    column: exp.Column
-    value: exp.Expr
+    column: Node
+    value: Node
     upper: bool
     inclusive: bool
 
 
-def bounds(node: exp.Expr, is_column: Callable[[exp.Expr], bool]) -> list[Bound]:
+@dataclass(frozen=True)
+class Comparison:
+    node: Node
+    column: Node
+    constants: Sequence[Node]
+    bounds: Sequence[Bound] = ()  # one for each constant, if it needs the values to have an order, which keys lack
+
+
+def bounds(node: Node, is_column: Callable[[Node], bool]) -> list[Bound]:
     """An inequality or a BETWEEN as bounds on a column; none for anything else."""
-    if isinstance(node, exp.Between) and only(node, "this", "low", "high") and is_column(column := node.this.unnest()):
-        return [Bound(column, node.args["low"], False, True), Bound(column, node.args["high"], True, True)]
-    if type(node) in INEQUALITIES:
-        upper, inclusive = INEQUALITIES[type(node)]
-        for column, value, flipped in ((node.this, node.expression, False), (node.expression, node.this, True)):
-            if is_column(column.unnest()):
-                return [Bound(column.unnest(), value, upper != flipped, inclusive)]
+    if node["type"] == "COMPARE_BETWEEN" and is_column(column := node["input"]):
+        return [Bound(column, node["lower"], False, True), Bound(column, node["upper"], True, True)]
+    if node["type"] in _INEQUALITIES:
+        upper, inclusive = _INEQUALITIES[node["type"]]
+        for column, value, flipped in ((node["left"], node["right"], False), (node["right"], node["left"], True)):
+            if is_column(column):
+                return [Bound(column, value, upper != flipped, inclusive)]
     return []
 
 
-def comparison(node: exp.Expr) -> Comparison | None:
-    return _range(node) or _membership(node) or _null_test(node)
-
-
-def _is_column(node: exp.Expr) -> bool:
-    return isinstance(node, exp.Column) and not node.is_star
-
-
-def _range(node: exp.Expr) -> Comparison | None:
-    found = bounds(node, _is_column)
-    if not found or not all(is_constant(bound.value) for bound in found):
-        return None
-
-    def truth(type_: ColumnType, locate: Locate) -> Truth:
-        first, last, unknown = type_.least, type_.most, False
-        for bound in found:
-            position = locate(type_, bound.value)
-            if position is None:
-                unknown = True
-            elif bound.upper:
-                last = position[0] if bound.inclusive else position[1] - 1
-            else:
-                first = position[1] if bound.inclusive else position[0] + 1
-        within = Ranges.between(type_, first, last)
-        return Truth(Ranges() if unknown else within, within.complement(type_, null=False))
-
-    return Comparison(found[0].column, truth, orders=True)
-
-
-def _membership(node: exp.Expr) -> Comparison | None:
-    """=, <>, IN and IS [NOT] DISTINCT FROM."""
-    values: list[exp.Expr]
-    if isinstance(node, exp.In) and only(node, "this", "expressions"):
-        column, values = node.this.unnest(), node.expressions
-    elif isinstance(node, exp.EQ | exp.NEQ | exp.NullSafeEQ | exp.NullSafeNEQ):
-        column, value = sorted((node.this.unnest(), node.expression.unnest()), key=_is_column, reverse=True)
-        values = [value]
+def comparison(node: Node, aggregates: Set[str] = frozenset()) -> Comparison | None:
+    if found := bounds(node, is_reference):
+        column, constants = found[0].column, [bound.value for bound in found]
+    elif node.get("class") == "COMPARISON":
+        column, *constants = sorted((node["left"], node["right"]), key=is_reference, reverse=True)
+    elif node["type"] in _LISTS | _NULL_TESTS:
+        column, *constants = node["children"]
+    elif syntax.name_of(node) == "contains" and len(given := syntax.arguments_of(node)) == 2:  # x IN […]
+        if syntax.name_of(given[0]) != "list_value":
+            return None
+        column, constants = given[1], syntax.arguments_of(given[0])
     else:
         return None
-    if not (_is_column(column) and all(map(is_constant, values))):
+    plain = is_reference(column) and all(is_constant(constant, aggregates) for constant in constants)
+    return Comparison(node, column, constants, found) if plain else None
+
+
+def plain_truth(compared: Comparison, type_: ColumnType, parameters: Parameters) -> Truth | None:
+    """None where only DuckDB can tell."""
+    kind, values = compared.node["type"], [python_value(node, parameters) for node in compared.constants]
+    positions = [None if value is None else position(type_, value) for value in values]
+    if kind == "FUNCTION" or positions.count(None) > sum(value is None for value in values):
         return None
-
-    def truth(type_: ColumnType, locate: Locate) -> Truth:
-        positions = [locate(type_, value) for value in values]
-        equal = Ranges.of((max(p[1], type_.least), min(p[0], type_.most)) for p in positions if p)
-        if isinstance(node, exp.NullSafeEQ | exp.NullSafeNEQ):
-            equal = Ranges(equal.spans, None in positions)
-            result = Truth(equal, equal.complement(type_))
-        else:
-            result = Truth(equal, Ranges() if None in positions else equal.complement(type_, null=False))
-        return result.negated() if isinstance(node, exp.NEQ | exp.NullSafeNEQ) else result
-
-    return Comparison(column, truth)
-
-
-def _null_test(node: exp.Expr) -> Comparison | None:
-    if not (isinstance(node, exp.Is) and isinstance(node.expression, exp.Null) and _is_column(node.this.unnest())):
+    if len(values) > 1 and not _typed_alike(type_, values):
         return None
+    if compared.bounds:
+        return _within(type_, compared.bounds, positions)
+    equal = Ranges.of((max(p[1], type_.least), min(p[0], type_.most)) for p in positions if p)
+    if kind in _NULL_SAFE | _NULL_TESTS:
+        equal = Ranges(equal.spans, null=kind in _NULL_TESTS or None in positions)
+        truth = Truth(equal, equal.complement(type_))
+    else:
+        truth = Truth(equal, Ranges() if None in positions else equal.complement(type_, null=False))
+    return truth.negated() if kind in _NEGATIONS else truth
 
-    def truth(type_: ColumnType, _: Locate) -> Truth:
-        result = Truth(Ranges(null=True), Ranges(((type_.least, type_.most),)))
-        return result.negated() if node.args.get("negate") else result
 
-    return Comparison(node.this.unnest(), truth)
+def _typed_alike(type_: ColumnType, values: Sequence[object]) -> bool:
+    """DuckDB gives the constants of one IN or BETWEEN one type. Whether that would move none of them."""
+    kinds = {type(value) for value in values if value is not None}
+    return len(kinds) <= 1 or kinds <= ({int, Decimal} if type_.sql == "FLOAT" else {int, Decimal, float})
+
+
+def _within(type_: ColumnType, found: Sequence[Bound], positions: Sequence[Position | None]) -> Truth:
+    first, last = type_.least, type_.most
+    for bound, place in zip(found, positions, strict=True):
+        if place and bound.upper:
+            last = place[0] if bound.inclusive else place[1] - 1
+        elif place:
+            first = place[1] if bound.inclusive else place[0] + 1
+    within = Ranges.between(type_, first, last)
+    return Truth(Ranges() if None in positions else within, within.complement(type_, null=False))

@@ -1,74 +1,89 @@
 """What the rules share while they rewrite one query."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from sqlglot import exp
+from duckdb import DuckDBPyConnection
 
-from dpsql.axes.grid import Grid
-from dpsql.axes.ranges import Ranges
-from dpsql.catalog import Relation, describe
 from dpsql.guard.guard import Guard
 from dpsql.releases.library import Library
 from dpsql.releases.release import Release
-from dpsql.rewrite.comparisons import Truth
-from dpsql.rewrite.constants import Locate, locator
-from dpsql.rewrite.parsing import shown, to_sql
-from dpsql.rewrite.predicates import Selected, select
-from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.wide_bins import at, is_even_in_bins
+from dpsql.rewrite.constants import UNKNOWN, python_value
+from dpsql.sql import syntax
+from dpsql.sql.catalog import Relation, definition_of, describe
+from dpsql.sql.functions import Functions
+from dpsql.sql.quoting import fold
 from dpsql.sql.running import execute
+from dpsql.sql.scratch import Scratch, Task
+from dpsql.sql.syntax import Node
 from dpsql.sql.tokens import Parameters, Statement
-from dpsql.store.releases import Record
+
+_LONGEST_SHOWN = 80
 
 
 @dataclass
 class Context:
-    library: Library
     guard: Guard
+    library: Library
+    scratch: Scratch
     parameters: Parameters
-    bins_table: Callable[[Record], str]
     notices: list[str] = field(default_factory=list)
-    used: list[Record] = field(default_factory=list)
+    used: list[Release] = field(default_factory=list)
     _columns: dict[Relation, dict[str, str]] = field(default_factory=dict)
 
-    @cached_property
-    def locate(self) -> Locate:
-        return locator(self.parameters, lambda query: self.evaluate(query.sql))
+    @property
+    def connection(self) -> DuckDBPyConnection:
+        return self.guard.connection
 
-    def evaluate(self, sql: str) -> list[tuple[Any, ...]]:
-        query = Statement(sql, self.parameters)
+    def sql(self, text: str, /, **parts: Node) -> Node:
+        return syntax.template(self.connection, text, **parts)
+
+    def callback(self, task: Task, argument: Node) -> Node:
+        """An expression for the rows of texts that a task gives."""
+        name = syntax.constant(self.scratch.task(task))
+        return self.sql(f"{self.scratch.callbacks.name}($task, $argument)", task=name, argument=argument)
+
+    def shown(self, node: Node) -> str:
+        """An expression, short enough for a message."""
+        (sql,) = syntax.render(self.connection, node)
+        return sql if len(sql) <= _LONGEST_SHOWN else f"{sql[: _LONGEST_SHOWN - 1]}…"
+
+    def evaluate(self, outputs: Sequence[Node], source: Node | None = None) -> list[tuple[Any, ...]]:
+        """Run a query of the rewriter's own, guarded: it holds the user's expressions."""
+        query = Statement(syntax.render(self.connection, syntax.select(outputs, source))[0], self.parameters)
         self.guard.check(query)
-        return execute(self.guard.connection, query).fetchall()
+        return execute(self.connection, query).fetchall()
+
+    def value(self, constant: Node) -> Any:
+        value = python_value(constant, self.parameters)
+        return self.evaluate([constant])[0][0] if value is UNKNOWN else value
 
     def columns(self, table: Relation) -> dict[str, str]:
         """Their names and types."""
         if table not in self._columns:
-            self._columns[table] = describe(self.guard.connection, table.sql)
+            self._columns[table] = describe(self.connection, table.sql)
         return self._columns[table]
 
-    def select(self, release: Release, conditions: Sequence[exp.Expr]) -> list[Selected]:
-        return select(release, conditions, self.locate, self._probe)
+    def collation(self, table: Relation, column: str) -> str:
+        """How a column's text is compared; empty for byte by byte. DESCRIBE does not say."""
+        definition, current = Statement(definition_of(self.connection, table), {}), ""
+        for i, token in enumerate(definition.tokens):
+            if token.depth == 1 and definition.tokens[i - 1].is_("(", ","):
+                current = token.word
+            elif token.depth == 1 and token.is_("collate") and current == fold(column):
+                return ".".join(part.word for part in definition.tokens[i + 1 : definition.name_end(i + 1) : 2])
+        return self.settings["default_collation"]
 
-    def _probe(self, condition: exp.Expr, axis: Grid) -> Truth:
-        everything = Ranges().complement(axis.type)
-        if not condition.find(exp.Column):
-            (value,) = self.evaluate(f"SELECT CAST({to_sql(condition)} AS BOOLEAN)")[0]
-            return Truth(everything if value else Ranges(), everything if value is False else Ranges())
-        columns = condition.find_all(exp.Column)
-        if not (axis.single_valued or all(is_even_in_bins(self.evaluate, axis, c, closed=False) for c in columns)):
-            raise Unanswerable(f"{shown(condition)} may differ within a bin; compare the column itself with constants")
-        # Each bin is tried at its first value; then the very last value, which may differ from its bin; then NULL.
-        values = f"SELECT i, {axis.start_sql('i')} AS _dp_value FROM range({axis.bins}) r(i)"
-        values += f" UNION ALL VALUES ({axis.bins}, {axis.type.literal(axis.last)}), (-1, NULL)"
-        rows = self.evaluate(
-            f"SELECT i, CAST({at(condition, axis.type.sorting_sql('_dp_value'))} AS BOOLEAN) FROM ({values})"
-        )
+    def functions(self, root: Node) -> Functions:
+        """Up to date for the calls under a node."""
+        calls = (syntax.name_of(node) for node in syntax.walk(root) if "function_name" in node)
+        return self.guard.functions.covering({name for name in calls if not name.startswith("_dp_")})
 
-        def span(i: int) -> tuple[int, int]:
-            return (axis.last, axis.last) if i == axis.bins else (axis.start(i), min(axis.end(i), axis.last) - 1)
-
-        sides = ([i for i, value in rows if value is side] for side in (True, False))
-        return Truth(*(Ranges.of((span(i) for i in side if i >= 0), -1 in side) for side in sides))
+    @cached_property
+    def settings(self) -> dict[str, str]:
+        names = ("default_collation", "default_order")
+        calls = ", ".join(f"system.main.current_setting('{name}')" for name in names)
+        values = self.connection.execute(f"SELECT {calls}").fetchall()[0]
+        return {name: fold(value or "") for name, value in zip(names, values, strict=True)}

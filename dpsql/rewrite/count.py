@@ -1,72 +1,81 @@
 """The plain count, SELECT COUNT(*) FROM t WHERE …, which is answered from memory with no query at all."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlglot import exp
-
-from dpsql.catalog import Relation
-from dpsql.quoting import quote_name
-from dpsql.releases.release import Cut, Lookup, Release
-from dpsql.rewrite.aggregates import as_count_sql
-from dpsql.rewrite.constants import locator
+from dpsql.axes.ranges import Ranges
+from dpsql.axes.types import ColumnType
+from dpsql.histograms import lookups
+from dpsql.releases.release import Box, Release
+from dpsql.rewrite.comparisons import Comparison, Truth, plain_truth
 from dpsql.rewrite.context import Context
-from dpsql.rewrite.parsing import only, parse
-from dpsql.rewrite.predicates import select
+from dpsql.rewrite.predicates import Predicate, truth_of
 from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.scope import bind
+from dpsql.sql import syntax
+from dpsql.sql.catalog import Relation
+from dpsql.sql.quoting import quote_name
+from dpsql.sql.syntax import Parents
 from dpsql.sql.tokens import Parameters
+
+_MOST_SHOWN = 100
 
 
 @dataclass(frozen=True)
 class PlainCount:
     release: Release
     name: str  # of the result's column
-    conditions: list[exp.Expr]
+    predicates: Sequence[Sequence[Predicate]]  # for each axis
 
-    def lookups(self, parameters: Parameters) -> list[Lookup] | None:
-        """None if a constant or a condition needs DuckDB's help."""
+    def box(self, parameters: Parameters) -> Box | None:
+        """None if a constant needs DuckDB's help."""
         try:
-            selected = select(self.release, self.conditions, locator(parameters, None), None)
+            pairs = zip(self.release.frame.axes, self.predicates, strict=True)
+            return [_values(axis.type, own, parameters) if own else None for axis, own in pairs]
         except Unanswerable:
             return None
-        return [one.lookup(self.release) for one in selected]
 
-    def sql(self, lookups: list[Lookup], bins: str) -> str:
-        """The same answer, as lookups in the stored table `bins`."""
+    def lookups_sql(self, parameters: Parameters) -> str | None:
+        """The answer as a sum of entries of the summed-area table, for EXPLAIN. None if those are too many."""
+        if (box := self.box(parameters)) is None:
+            return None
+        sides = [lookups.place(axis, values) for axis, values in zip(self.release.frame.axes, box, strict=True)]
+        if math.prod(len(side.terms) for side in sides) > _MOST_SHOWN:
+            return None
+        table, lines = self.release.histogram.summed, []
+        for index, factor in reversed(list(lookups.corners(sides))):
+            share = "" if abs(factor) == 1 else f"{abs(factor):.17g} * "
+            lines.append(f"    {'-' if factor < 0 else '+'} {share}{table.item(index)!r}  -- prefix{list(index)}\n")
+        return f"SELECT CAST(greatest(round(0e0\n{''.join(lines)}), 0) AS BIGINT) AS {quote_name(self.name)}"
 
-        def before(part: int, cut: Cut) -> str:
-            index, share = cut
-            value = f"_dp_prefix - {1 - share!r} * _dp_count" if share else "_dp_prefix"
-            row = f"_dp_part = {part} AND _dp_bin = {index - (not share)}"
-            return f"(SELECT {value}\n     FROM {bins}\n     WHERE {row})" if index or share else "0"
 
-        terms = [
-            f"{before(one.part, end)}\n  - {before(one.part, start)}" for one in lookups for start, end in one.spans
-        ]
-        terms += [repr(self.release.tail_total(one)) for one in lookups if one.tails]
-        total = "\n    " + ("\n  + ".join(terms) or "0") + "\n"
-        return f"SELECT {as_count_sql(total)} AS {quote_name(self.name)}"
+def _values(type_: ColumnType, predicates: Sequence[Predicate], parameters: Parameters) -> Ranges:
+    def settle(compared: Comparison) -> Truth:
+        if truth := plain_truth(compared, type_, parameters):
+            return truth
+        raise Unanswerable("only DuckDB can tell")
+
+    sets = [truth_of(found, type_, settle).true for found in predicates]
+    return sets[0] if len(sets) == 1 else Ranges.intersection(type_, sets)
 
 
 def plan_count(context: Context, table: Relation, sql: str) -> PlainCount | None:
     """None if the query is anything more."""
+    root = syntax.parse(context.connection, sql)
+    if root is None or not syntax.has_only(root, "select_list", "from_table", "where_clause", "aggregate_handling"):
+        return None
+    count, *more = root["select_list"]
+    if more or root["from_table"]["type"] != "BASE_TABLE" or syntax.name_of(count) not in ("count_star", "count"):
+        return None
+    if count["type"] != "FUNCTION" or count.keys() & {"filter", "arguments", "schema"} or count["export_state"]:
+        return None
     try:
-        tree = parse(sql)
-        if not (
-            isinstance(tree, exp.Select) and only(tree, "expressions", "from_", "where") and len(tree.selects) == 1
-        ):
-            return None
-        count, source = tree.selects[0].unalias(), tree.args.get("from_")
-        if not (
-            isinstance(count, exp.Count)
-            and (count.this is None or (isinstance(count.this, exp.Star) and only(count.this)))
-        ):
-            return None
-        if not (source and isinstance(source.this, exp.Table) and isinstance(source.this.this, exp.Identifier)):
-            return None
-        scope = bind(context, source.this, table)
+        scope = bind(context, Parents(root), root["from_table"], table)
     except Unanswerable:
         return None
-    if not all(map(scope.is_closed, scope.conditions)):
+    found = [one for condition in scope.conditions if (one := scope.on_one_axis(condition))]
+    if len(found) < len(scope.conditions):
         return None
-    return PlainCount(scope.release, tree.selects[0].alias or "count_star()", scope.conditions)
+    predicates = [[one for at, one in found if at == place] for place in range(len(scope.frame.axes))]
+    return PlainCount(scope.release, count.get("alias") or f"{syntax.name_of(count)}()", predicates)

@@ -1,102 +1,70 @@
 """Rewriting a whole query: each SELECT that reads a protected table, innermost first, under DuckDB's column names."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
-import duckdb
-from sqlglot import exp
-
-from dpsql.catalog import Relation
-from dpsql.quoting import fold
+from dpsql.axes.types import column_type
+from dpsql.errors import DPSQLError
+from dpsql.rewrite.aggregates import read_aggregates
 from dpsql.rewrite.context import Context
-from dpsql.rewrite.inline import inline_filter
-from dpsql.rewrite.parsing import parse, to_sql
-from dpsql.rewrite.refusal import Unanswerable, refusal
-from dpsql.rewrite.scope import bind
+from dpsql.rewrite.inline import inline
+from dpsql.rewrite.references import protected_tables
+from dpsql.rewrite.refusal import Unanswerable, Unpublished, refusal
+from dpsql.rewrite.scope import bind, reader_of
 from dpsql.rewrite.select import rewrite_select
+from dpsql.rewrite.tidy import name_outputs, respell
+from dpsql.sql import syntax
+from dpsql.sql.catalog import Relation
+from dpsql.sql.quoting import fold
 from dpsql.sql.running import execute
+from dpsql.sql.syntax import Node, Parents
 from dpsql.sql.tokens import Statement
 
 
 def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]) -> str:
-    """`tables` are the protected ones that DuckDB's parser found; sqlglot must find the same."""
+    """`tables` are the protected ones that it names."""
     relation = tables[0]
     try:
-        tree = parse(query.sql)
-        found = _find(context, tree)
-        if sorted(table.sql for _, table in found) != sorted(table.sql for table in tables):
+        root = syntax.parse(context.connection, query.sql)
+        if root is None:
             raise Unanswerable("this statement would read its rows")
-        if any(token.is_("nulls") for token in query.tokens):  # sqlglot leaves out what it takes for the default
-            (order,) = context.guard.connection.execute("SELECT current_setting('default_null_order')").fetchall()[0]
-            if fold(order) != "nulls_last":
-                raise Unanswerable("NULLS FIRST and NULLS LAST are answered only after RESET default_null_order")
-        unnamed = _name_outputs(tree)
-        while any(inline_filter(node, table, set(map(fold, context.columns(table)))) for node, table in found):
-            found = _find(context, tree)
-        readers = [id(node.find_ancestor(exp.Select)) for node, _ in found]
-        if len(set(readers)) < len(readers):
-            raise Unanswerable("a join of protected rows with protected rows needs the rows themselves")
-        for node, relation in sorted(found, key=lambda pair: -pair[0].depth):
-            rewrite_select(context, bind(context, node, relation))
-        # Binding reads no row. It rejects what DuckDB would, and gives the names that DuckDB would.
-        described = execute(context.guard.connection, Statement(f"DESCRIBE {query.sql}", query.parameters)).fetchall()
-        outputs = _first_select(tree).expressions
-        for output, (name, *_) in zip(outputs, described, strict=True) if len(outputs) == len(described) else ():
-            if id(output) in unnamed:
-                output.set("alias", exp.to_identifier(name, quoted=True))
-        rewritten = Statement(to_sql(tree), query.parameters)
-        if "_dp_weight" in rewritten.sql:  # cells have only the published columns, and a subquery may want another
+        name_outputs(context, root)
+        respell(context, root, {fold(name) for table in tables for name in context.columns(table)})
+        found = _after_inlining(context, root)
+        parents, lacking = Parents(root), []
+        for node, relation in found:
             try:
-                context.guard.connection.execute(f"DESCRIBE {rewritten.sql}", rewritten.used_parameters())
-            except duckdb.BinderException as error:
-                raise Unanswerable(f"its release cannot stand in for it ({str(error).splitlines()[0]})") from None
-        return rewritten.sql
+                bind(context, parents, node, relation)
+            except Unpublished as why:
+                read_aggregates(context, reader_of(parents, node))  # no call is offered where none would do
+                lacking.append((relation, why))
+        if lacking:
+            raise _refusal_with_calls(context, lacking)
+        # Binding reads no row, and rejects what DuckDB would, in the user's own words.
+        execute(context.connection, Statement(f"DESCRIBE {query.sql}", query.parameters)).fetchall()
+        for node, relation in found:
+            rewrite_select(bind(context, Parents(root), node, relation))
+        return syntax.render(context.connection, root)[0]
     except Unanswerable as why:
-        raise refusal(context.library, relation, str(why), why.columns) from None
+        raise refusal(context.library, relation, str(why)) from None
 
 
-def _find(context: Context, tree: exp.Expr) -> list[tuple[exp.Table, Relation]]:
-    return [(node, table) for node in tree.find_all(exp.Table) if (table := _protected(context, node))]
+def _refusal_with_calls(context: Context, lacking: Sequence[tuple[Relation, Unpublished]]) -> DPSQLError:
+    """A plain count needs any release at all, so it asks for the first column that needs no keys."""
+    relation, why = lacking[0]
+    columns = context.columns(relation)
+    easiest = min(columns, key=lambda name: column_type(columns[name]) is None and columns[name] != "BOOLEAN")
+    wanted = {frozenset(one.columns): one.columns for table, one in lacking if table == relation and one.columns}
+    return refusal(context.library, relation, str(why), list(wanted.values()) or [{easiest: columns[easiest]}])
 
 
-def _protected(context: Context, table: exp.Table) -> Relation | None:
-    if not isinstance(table.this, exp.Identifier) or (not table.db and _is_cte(table)):
-        return None
-    return context.guard.table([part.name for part in table.parts])
-
-
-def _is_cte(table: exp.Table) -> bool:
-    node: exp.Expr = table
-    while node.parent:
-        node, child = node.parent, node
-        if isinstance(node, exp.With):
-            visible = node.expressions[: (child.index or 0) + bool(node.args.get("recursive"))]
-        else:
-            with_ = node.args.get("with_")
-            visible = with_.expressions if with_ and with_ is not child else []
-        if any(fold(cte.alias) == fold(table.name) for cte in visible):
-            return True
-    return False
-
-
-def _name_outputs(tree: exp.Expr) -> set[int]:
-    """Pin the name that each unnamed output has now, before its expression changes."""
-    named = set()
-    for select in list(tree.find_all(exp.Select)):
-        for output in list(select.expressions):
-            several = output.find(exp.Columns, exp.Explode, exp.Unnest)
-            if not (isinstance(output, exp.Alias | exp.Column | exp.Star) or several):
-                name = to_sql(output)
-                with suppress(duckdb.ParserException):  # a named window does not parse alone
-                    name = duckdb.SQLExpression(name).get_name()
-                alias = exp.Alias(alias=exp.to_identifier(name, quoted=True))
-                output.replace(alias)
-                alias.set("this", output)
-                named.add(id(alias))
-    return named
-
-
-def _first_select(tree: exp.Expr) -> exp.Expr:
-    while isinstance(tree, exp.SetOperation | exp.Subquery):
-        tree = tree.this
-    return tree
+def _after_inlining(context: Context, root: Node) -> list[tuple[Node, Relation]]:
+    """The protected tables, innermost first."""
+    while True:
+        parents = Parents(root)
+        found = protected_tables(context, root, parents)
+        if not any(inline(context, root, parents, node, relation) for node, relation in found):
+            break
+    readers = [id(parents.query_of(node)) for node, _ in found]
+    if len(set(readers)) < len(readers):
+        raise Unanswerable("a join of protected rows with protected rows needs the rows themselves")
+    return sorted(found, key=lambda pair: -sum(syntax.is_query(above) for above, _, _ in parents.path(pair[0])))

@@ -1,45 +1,98 @@
-"""Saying no, with what can be asked instead."""
+"""Saying no, with a call that would make it yes."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 
-from dpsql.axes.types import column_type
-from dpsql.catalog import Relation
+from dpsql.axes.axis import Axis
+from dpsql.axes.keys import KeyType
+from dpsql.axes.shape import MOST_COLUMNS
+from dpsql.axes.types import column_type, public_type
 from dpsql.errors import DPSQLError
-from dpsql.quoting import quote_text, readable_name, typed_label
+from dpsql.privacy.epsilon import plain
 from dpsql.releases.library import Library
+from dpsql.sql.catalog import Relation
+from dpsql.sql.quoting import fold, quote_name, quote_text
+
+Columns = Mapping[str, str]  # names and types
+_EPS, _DELTA = Decimal(1), Decimal("1e-9")
+_NEED_KEYS = ("VARCHAR", "ENUM", "UUID")
+_MOST_KEYS_SHOWN = 60
 
 
 class Unanswerable(Exception):
     """A part of a query that no release answers. The rewriter turns it into a refusal that names the table."""
 
-    def __init__(self, reason: str, columns: Sequence[tuple[str, str]] = ()) -> None:
-        super().__init__(reason)
-        self.columns = columns  # names and types: a release on these would answer it
+
+class Unpublished(Unanswerable):
+    """A release on these columns would answer it."""
+
+    def __init__(self, columns: Columns) -> None:
+        what = " and ".join(columns) + " together" * (len(columns) > 1) if columns else "anything"
+        super().__init__(f"no release of it covers {what}")
+        self.columns = columns
 
 
-def refusal(library: Library, table: Relation, reason: str, columns: Sequence[tuple[str, str]] = ()) -> DPSQLError:
-    label, records = table.label, library.answering(table)
-    if call := _call_for(label, columns):
-        advice = f"A release that would cover it: FROM {call};"
-    elif records:
-        published = ", ".join(dict.fromkeys(record.column for record in records))
-        advice = (
-            f"Ask for counts on a published column ({published}), such as: "
-            f"SELECT COUNT(*) FROM {typed_label(label)} WHERE {readable_name(records[0].column)} BETWEEN … AND …;"
-        )
+def refusal(library: Library, table: Relation, reason: str, wanted: Sequence[Columns] = ()) -> DPSQLError:
+    """Its last line runs as it stands. `wanted` has the columns of each release that the query lacks."""
+    published = ", ".join(dict.fromkeys(name for record in library.answering(table) for name in record.columns))
+    known = f"Ask for aggregates of what is published ({published})." if published else "Nothing of it is published."
+    calls = _calls(library, table, wanted) if wanted else None
+    if calls is None:
+        advice = f"{known} This lists the releases:\nFROM dp_releases();"
+    elif isinstance(calls, str):
+        advice = f"{calls} This lists the releases:\nFROM dp_releases();"
     else:
-        advice = f"Publish a column, then count it: FROM dp_histogram({quote_text(label)}, 'column', eps=>0.5);"
-    return DPSQLError(f"{label} is protected: {reason}.\n{advice}")
+        advice = "The curator can publish what it needs, with an eps of their choice:\n" + " ".join(calls)
+    return DPSQLError(f"{table.label} is protected: {reason}.\n{advice}")
 
 
-def _call_for(table: str, columns: Sequence[tuple[str, str]]) -> str | None:
-    """The call that publishes some columns together, if one can."""
-    ordered = [name for name, sql in columns if column_type(sql) or not sql]  # an export knows no other column's type
-    keyed = [name for name, sql in columns if sql.startswith(("VARCHAR", "ENUM(", "BOOLEAN", "UUID"))]
-    if len(ordered) + len(keyed) != len(columns) or len(keyed) > 1 or not 1 <= len(columns) <= 2:
-        return None
-    if len(columns) == 2 and not keyed:
-        return None
-    names = ", ".join(map(quote_text, [table, *ordered, *keyed]))
-    keys = ", keys=>[…]" * any(name in keyed and sql != "BOOLEAN" for name, sql in columns)
-    return f"dp_histogram{'_by' * (len(columns) == 2)}({names}{keys}, eps=>0.5)"
+def _calls(library: Library, table: Relation, wanted: Sequence[Columns]) -> list[str] | str:
+    """The calls, or why there are none."""
+    for name, sql in (pair for columns in wanted for pair in columns.items()):
+        if not sql:
+            return f"It has no column {name}, or none that is published."
+        if not (column_type(sql) or public_type(sql) in (*_NEED_KEYS, "BOOLEAN")):
+            return f"{name} has the type {public_type(sql)}, which cannot be published."
+    if max(map(len, wanted)) > MOST_COLUMNS:
+        return f"A release has at most {MOST_COLUMNS} columns."
+    accounts = library.ledger.of(table)
+    eps = min([_EPS, *(account.remaining / len(wanted) for account in accounts if account.remaining is not None)])
+    if eps < Decimal("0.001"):
+        return "Its budget is spent."
+    calls = [_call(library, table, columns, eps.quantize(Decimal("0.001"), "ROUND_DOWN")) for columns in wanted]
+    delta = _DELTA * sum("delta=>" in call for call in calls)
+    short = [a.delta_spent + delta for a in accounts if a.delta_cap is not None and a.delta_spent + delta > a.delta_cap]
+    return [f"FROM dp_protect({quote_text(table.label)}, delta=>{max(short):e});" for _ in short[:1]] + calls
+
+
+def _call(library: Library, table: Relation, columns: Columns, eps: Decimal) -> str:
+    """Bounds and keys that earlier releases have made public are used again."""
+    frames = [frame for record in reversed(library.answering(table)) for frame in record.frames]
+    axes = {fold(name): axis for frame in frames for name, axis in zip(frame.columns, frame.axes, strict=True)}
+    given = {name: _arguments(axes.get(fold(name)), sql) for name, sql in columns.items()}
+    names = ", ".join(map(quote_text, columns))
+    arguments = [quote_text(table.label), f"[{names}]" if len(columns) > 1 else names, f"eps=>{plain(eps)}"]
+    for argument in ("lo", "hi", "keys"):
+        values = {name: own[argument] for name, own in given.items() if argument in own}
+        fields = ", ".join(f"{quote_name(name)}: {value}" for name, value in values.items())
+        if values:
+            arguments.append(f"{argument}=>" + (f"{{{fields}}}" if len(columns) > 1 else values[next(iter(values))]))
+    if any(public_type(sql) in _NEED_KEYS and not given[name] for name, sql in columns.items()):
+        arguments.append(f"delta=>{_DELTA:e}")
+    if any(record.retired for record in library.published(table)):  # the same call would give that one back
+        fresh = (f"{table.name}_{'_'.join(columns)}_{number}" for number in itertools.count(2))
+        arguments.append(
+            f"name=>{quote_text(next(name for name in fresh if fold(name) not in library.releases.all()))}"
+        )
+    return f"FROM dp_histogram({', '.join(arguments)});"
+
+
+def _arguments(axis: Axis | None, sql: str) -> dict[str, str]:
+    if axis is None or axis.type.sql != public_type(sql).replace("ENUM", "VARCHAR") or sql == "BOOLEAN":
+        return {}
+    if isinstance(axis.type, KeyType):
+        fits = axis.bins <= _MOST_KEYS_SHOWN and all(key.isprintable() for key in axis.type.keys)
+        return {"keys": axis.type.list_sql()} if fits else {}
+    texts = (axis.type.text(tick) for tick in (axis.first, axis.shown_end))
+    return dict(zip(("lo", "hi"), (quote_text(text) if axis.type.temporal else text for text in texts), strict=True))

@@ -1,99 +1,136 @@
 """Counts whose bounds come from the rows of another table: two lookups in the prefix sums for each row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-from sqlglot import exp
+import numpy as np
 
-from dpsql.axes.grid import Grid, double_sql
-from dpsql.releases.release import ABOVE, BELOW
-from dpsql.rewrite.aggregates import Aggregate, as_count_sql
+from dpsql.axes.axis import Axis
+from dpsql.axes.even import double_sql
+from dpsql.axes.ranges import Ranges
+from dpsql.histograms.error_tree import Floats
+from dpsql.histograms.pieces import Pieces
+from dpsql.histograms.slices import Wanted
+from dpsql.rewrite.aggregates import Aggregate
 from dpsql.rewrite.comparisons import Bound, bounds
-from dpsql.rewrite.context import Context
-from dpsql.rewrite.parsing import to_sql
 from dpsql.rewrite.scope import Scope
+from dpsql.rewrite.weighted import as_count
+from dpsql.sql import syntax
+from dpsql.sql.syntax import Node
 
 
-def count_by_row(context: Context, scope: Scope, aggregates: Sequence[Aggregate]) -> str | None:
-    """SQL for the count, if the SELECT is one plain count between bounds. None if it is anything else."""
-    release, axis = scope.release, scope.release.axis
-    if axis.type.kind == "category" or any(a.kind != "count" or a.filter or a.argument for a in aggregates):
-        return None
-    found: list[Bound] = []
-    on_keys = []
-    for condition in scope.conditions:
-        if scope.is_closed(condition) and not any(map(scope.is_value, condition.find_all(exp.Column))):
-            on_keys.append(condition)
-            continue
-        own = bounds(condition, scope.is_value)
-        if not own or any(map(scope.is_own, (node for bound in own for node in bound.value.walk()))):
-            return None
-        if any(isinstance(bound.value, exp.Any | exp.All) for bound in own):
-            return None
-        found += own
-    selected = context.select(release, on_keys)
-    context.notices += release.notices([one.lookup(release) for one in selected])
-    parts = [one.part for one in selected if one.sure.spans]
-    if not axis.single_valued:
-        context.notices.append(
-            release.split_notice.replace("A bound falls", "A bound may fall").replace(", so", "; then")
-        )
-    lower, upper = ([bound for bound in found if bound.upper == side] for side in (False, True))
-    start = f"greatest({', '.join(['0', *(_cut(axis, bound) for bound in lower)])})"
-    end = f"least({', '.join([str(axis.bins), *(_cut(axis, bound) for bound in upper)])})"
-    sums = context.bins_table(release.record)
-    if release.record.by:
-        wanted = f"_dp_part IN ({', '.join(map(str, [-1, *parts]))})"
-        sums = f"(SELECT _dp_bin, sum(_dp_prefix) AS _dp_prefix FROM {sums} WHERE {wanted} GROUP BY _dp_bin)"
-    prefix = f"(SELECT list(_dp_prefix ORDER BY _dp_bin ASC) FROM {sums} WHERE {bool(parts)})"
-    total = f"{_before(axis, prefix, f'greatest({start}, {end})')} - {_before(axis, prefix, start)}"
-    for tail, open_, closed in ((BELOW, lower, upper), (ABOVE, upper, lower)):
-        if open_ and any(release.clearly_holds_rows(part, tail) for part in parts):
-            context.notices.append(f"From a range that reaches past the bounds: {release.tail_notice(tail)}")
-        count = sum(release.record.tails[part][tail] for part in parts)
-        if count and (not open_ or axis.type.kind in ("integer", "decimal")):  # other types end in infinities
-            total += f" + CASE WHEN {_covers(axis, tail, [*open_, *closed])} THEN {double_sql(count)} ELSE 0 END"
-    known = " AND ".join(f"({to_sql(bound.value)}) IS NOT NULL" for bound in found)
-    return as_count_sql(f"CASE WHEN {known} THEN {total} ELSE 0 END")
+def count_by_row(
+    scope: Scope, aggregates: Sequence[Aggregate], chosen: Mapping[int, Ranges], rest: Sequence[Node]
+) -> bool:
+    """Rewrite the SELECT if it is plain counts between bounds on one column. Says whether it did."""
+    found = [bounds(condition, scope.is_own) for condition in rest]
+    every = [bound for own in found for bound in own]
+    places = {scope.own[id(bound.column)] for bound in every}
+    if not all(found) or len(places) != 1 or not all(aggregate.counts_all for aggregate in aggregates):
+        return False
+    (place,) = places
+    on_axis = [one for one in scope.conditions if (settled := scope.on_one_axis(one)) and settled[0] == place]
+    constant = [bounds(condition, scope.is_own) for condition in on_axis]
+    outside = [clause for key, clause in syntax.children(scope.select) if key != "where_clause"]
+    elsewhere = (node for part in (*outside, *(bound.value for bound in every)) for node in syntax.walk(part))
+    if not all(constant) or any(map(scope.is_own, elsewhere)) or not scope.frame.axes[place].ordered:
+        return False
+    every += [bound for own in constant for bound in own]
+    wanted = [Wanted(every_bin=True) if at == place else Wanted(chosen.get(at)) for at in range(len(scope.frame.axes))]
+    pieces = Pieces(scope.release.histogram, wanted)
+    axis = scope.frame.axes[place]
+    counts = pieces.weights if len(pieces.weights) else np.zeros(axis.cells)
+    scope.context.notices += scope.release.notices.of_pieces(pieces) + _notices(scope, place, every)
+    _without_table(scope, aggregates, _Lookups(scope, axis, counts).count(every))
+    return True
 
 
-def _holds(value: str, bound: Bound) -> str:
-    return f"{value} {'<' if bound.upper else '>'}{'=' * bound.inclusive} ({to_sql(bound.value)})"
+def _notices(scope: Scope, place: int, every: Sequence[Bound]) -> list[str]:
+    axis, release = scope.frame.axes[place], scope.release
+    notices = [] if axis.single_valued else [release.notices.may_split]
+    for cell in axis.tails:
+        if any(bound.upper == (cell >= axis.lead) for bound in every):
+            notices += [
+                f"From a range that reaches past the bounds: {text}" for text in release.notices.left_out(place, [cell])
+            ]
+    return notices
 
 
-def _covers(axis: Grid, tail: int, all_bounds: Sequence[Bound]) -> str:
-    """Whether both ends of a tail satisfy every bound."""
-    type_, tests = axis.type, []
-    for bound in all_bounds:
-        if bound.upper == (tail == ABOVE):
-            tests.append(_holds(type_.literal(type_.most if tail == ABOVE else type_.least), bound))
+def _without_table(scope: Scope, counts: Sequence[Aggregate], value: Node) -> None:
+    select = scope.select
+    for count in counts:
+        syntax.replace(count.node, value)
+    select["from_table"], select["where_clause"] = {"type": "EMPTY"}, select.pop("having", None)
+    # As a scalar subquery it would be joined back to every distinct outer row, at far more than the lookups cost.
+    (subquery, _, _), (_, clause, _) = [*scope.parents.path(select), ({}, "", {}), ({}, "", {})][:2]
+    outputs = select["select_list"]
+    plain = len(outputs) == 1 and not (select["where_clause"] or select.get("modifiers") or syntax.ctes_of(select))
+    windows = any(node.get("class") == "WINDOW" for node in syntax.walk(select))
+    if subquery.get("subquery_type") == "SCALAR" and clause == "select_list" and plain and not windows:
+        syntax.replace(subquery, outputs[0])
+
+
+@dataclass(frozen=True)
+class _Lookups:
+    scope: Scope
+    axis: Axis
+    counts: Floats  # of each cell
+
+    def count(self, every: Sequence[Bound]) -> Node:
+        axis, sql = self.axis, self.scope.context.sql
+        lower, upper = ([bound for bound in every if bound.upper == side] for side in (False, True))
+        prefix, edges = self._lists()
+        start = syntax.call("greatest", syntax.constant(0), *(self._cut(bound, edges) for bound in lower))
+        end = syntax.call("least", syntax.constant(axis.bins), *(self._cut(bound, edges) for bound in upper))
+        through, before = self._before(prefix, syntax.call("greatest", start, end)), self._before(prefix, start)
+        total = sql("$through - $before", through=through, before=before)
+        for cell, (first, last) in axis.tails.items():
+            ends = [sql(axis.type.literal(tick)) for tick in (first, last)]
+            covers = syntax.all_of([self._holds(ends[bound.upper], bound) for bound in every]) or {}
+            count = double_sql(float(self.counts[cell]))
+            total = sql(f"$total + CASE WHEN $covers THEN {count} ELSE 0 END", total=total, covers=covers)
+        known = syntax.all_of([sql("$x IS NOT NULL", x=bound.value) for bound in every]) or {}
+        return as_count(self.scope.context, sql("CASE WHEN $known THEN $total ELSE 0 END", known=known, total=total))
+
+    def _lists(self) -> tuple[Node, Node]:
+        """The sums of the first bins, and the edges as distances from the first. Lists count from 1."""
+        axis, context = self.axis, self.scope.context
+        prefix = np.append(0, self.counts[axis.layout.inside].cumsum())
+        edges = axis.type.distance(axis.edges[:1], axis.edges)
+        path = context.scratch.table({"_dp_edge": np.arange(len(edges)), "_dp_prefix": prefix, "_dp_start": edges})
+        listed = (context.sql(f"(SELECT list({name} ORDER BY _dp_edge ASC))") for name in ("_dp_prefix", "_dp_start"))
+        prefixes, starts = listed
+        for node in (prefixes, starts):
+            node["subquery"]["node"]["from_table"] = syntax.table(path)
+        return prefixes, starts
+
+    def _holds(self, value: Node, bound: Bound) -> Node:
+        sign = ("<" if bound.upper else ">") + "=" * bound.inclusive
+        return self.scope.context.sql(f"$value {sign} $bound", value=value, bound=bound.value)
+
+    def _cut(self, bound: Bound, edges: Node) -> Node:
+        """Where a range starts or ends, in bins and a fraction of one."""
+        axis, type_ = self.axis, self.axis.type
+        near = f"CAST($bound AS {type_.sql})"
+        ticks = near if type_.kind == "float" else type_.ticks_sql(near)
+        index = axis.index_sql(near, ticks)
+        passed = f"{near} {'<=' if bound.upper == bound.inclusive else '<'} $bound"  # is `near` below the cut?
+        if axis.single_valued:
+            inside = f"{index} + CAST({passed} AS INTEGER)"
         else:
-            near = min(axis.last + 1, type_.most) if tail == ABOVE else max(axis.first - 1, type_.least)
-            tests.append(_holds(type_.literal(near), bound))
-    return " AND ".join(tests)
+            if type_.kind == "float":
+                moved = f"CASE WHEN {passed} THEN nextafter({near}, CAST('inf' AS {type_.sql})) ELSE {near} END"
+                offset = f"CAST({moved} AS DOUBLE) - {double_sql(type_.float_value(axis.first))}"
+            else:
+                offset = f"CAST({ticks} AS HUGEINT) - {axis.first} + CAST({passed} AS INTEGER)"
+            start, end = (f"$edges[CAST({index} AS BIGINT) + {step}]" for step in (1, 2))
+            inside = f"{index} + CASE WHEN {offset} >= {end} THEN 1 ELSE ({offset} - {start}) / ({end} - {start}) END"
+        first, last = type_.literal(axis.first), type_.literal(axis.last)
+        sql = f"CASE WHEN $bound < {first} THEN 0 WHEN $bound > {last} THEN {axis.bins} ELSE {inside} END"
+        return self.scope.context.sql(sql, bound=bound.value, edges=edges)
 
-
-def _cut(axis: Grid, bound: Bound) -> str:
-    """Where a range starts or ends, in bins and a fraction of one."""
-    type_, value = axis.type, f"({to_sql(bound.value)})"
-    near = f"CAST({value} AS {type_.sql})"
-    index = axis.index_sql(near, type_.ticks_sql(near))
-    below = f"CAST({near} {'<=' if bound.upper == bound.inclusive else '<'} {value} AS INTEGER)"  # is `near` passed?
-    if axis.single_valued:
-        inside = f"{index} + {below}"
-    else:
-        start, end = axis.start_sql(index), axis.end_sql(index)
-        if type_.kind == "float":
-            inside = f"{index} + ({near} - {start}) / ({end} - {start})"
-        else:
-            offset, size = (f"({type_.ticks_sql(x)} - {type_.ticks_sql(start)})" for x in (near, end))
-            inside = f"{index} + least(({offset} + {below}) / ({size} + {int(not type_.half_open)}), 1)"
-    first, last = type_.literal(axis.first), type_.literal(axis.last)
-    return f"CASE WHEN {value} < {first} THEN 0 WHEN {value} > {last} THEN {axis.bins} ELSE {inside} END"
-
-
-def _before(axis: Grid, prefix: str, cut: str) -> str:
-    """Lists count from 1, so item i is the sum of i bins."""
-    if axis.single_valued:
-        return f"coalesce({prefix}[CAST({cut} AS BIGINT)], 0)"
-    whole = f"coalesce({prefix}[CAST(floor({cut}) AS BIGINT)], 0)"
-    return f"({whole} + ({cut} - floor({cut})) * (coalesce({prefix}[CAST(ceil({cut}) AS BIGINT)], 0) - {whole}))"
+    def _before(self, prefix: Node, cut: Node) -> Node:
+        whole, next_ = (f"$prefix[CAST({way}($cut) AS BIGINT) + 1]" for way in ("floor", "ceil"))
+        shared = f"{whole} + ($cut - floor($cut)) * ({next_} - {whole})"
+        sql = "$prefix[CAST($cut AS BIGINT) + 1]" if self.axis.single_valued else shared
+        return self.scope.context.sql(sql, prefix=prefix, cut=cut)

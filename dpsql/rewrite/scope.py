@@ -1,157 +1,144 @@
-"""One SELECT that reads a protected table: which columns it uses, and which release has them."""
+"""One SELECT that reads a protected table: which columns it uses, and which histogram has them."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-from sqlglot import exp
-
+from dpsql.axes.axis import Axis
 from dpsql.axes.keys import KeyType
-from dpsql.catalog import Relation
-from dpsql.quoting import fold
+from dpsql.histograms.histogram import Frame
 from dpsql.releases.release import Release
+from dpsql.rewrite.comparisons import Comparison, Truth, bounds, plain_truth
+from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.context import Context
-from dpsql.rewrite.parsing import only, shown
-from dpsql.rewrite.predicates import operands
-from dpsql.rewrite.refusal import Unanswerable
+from dpsql.rewrite.predicates import Predicate, comparisons_of, predicate, truth_of
+from dpsql.rewrite.references import alias_of, joins_of, references
+from dpsql.rewrite.refusal import Unanswerable, Unpublished
+from dpsql.rewrite.trials import tried_truth
+from dpsql.sql import syntax
+from dpsql.sql.catalog import Relation
+from dpsql.sql.quoting import fold
+from dpsql.sql.syntax import Node, Parents
 
-_CLAUSES = "expressions from_ joins where group having qualify windows order limit offset with_ distinct"
+PLAIN_TABLE = ("table_name", "schema_name", "catalog_name", "qualified_name")
+_JOINS = ("INNER", "LEFT", "RIGHT", "FULL")
 
 
 @dataclass(frozen=True)
 class Scope:
-    select: exp.Select
-    table: exp.Table
+    context: Context
+    parents: Parents
+    select: Node
+    table: Node
     release: Release
-    own: dict[int, exp.Column]  # by id, the references to the table's columns
+    own: dict[int, int]  # for each reference to one of the table's columns, by id, the place of its axis
+    collations: dict[int, str]  # by place, where text is not compared byte by byte
+    _truths: dict[int, Truth] = field(default_factory=dict)
 
     @property
-    def joins(self) -> list[exp.Join]:
-        return list(self.select.args.get("joins") or ())
+    def frame(self) -> Frame:
+        return self.release.frame
+
+    @property
+    def alias(self) -> str:
+        return alias_of(self.table)
+
+    @property
+    def joins(self) -> list[Node]:
+        return joins_of(self.select)
 
     @property
     def outer_join(self) -> bool:
-        return any(join.side for join in self.joins)
+        return any(join["join_type"] != "INNER" for join in self.joins)
 
     @property
-    def conditions(self) -> list[exp.Expr]:
-        where = self.select.args.get("where")
-        return list(operands(where.this, exp.And)) if where else []
+    def conditions(self) -> list[Node]:
+        return syntax.conjuncts(self.select.get("where_clause"))
 
-    def is_own(self, node: exp.Expr) -> bool:
+    def is_own(self, node: Node) -> bool:
         return id(node) in self.own
 
-    def is_value(self, node: exp.Expr) -> bool:
-        """Whether a node is the published column, as opposed to the one that it is published by."""
-        return self.is_own(node) and fold(node.name) == fold(self.release.record.column)
+    def axis_of(self, column: Node) -> Axis:
+        return self.frame.axes[self.own[id(column)]]
 
-    def is_closed(self, node: exp.Expr) -> bool:
-        """Whether an expression depends on nothing but the release's columns."""
-        return not node.find(exp.Query) and all(map(self.is_own, node.find_all(exp.Column)))
+    def column(self, name: str) -> Node:
+        """A column of the table of pieces."""
+        return syntax.column(self.alias, name)
+
+    def can_settle(self, compared: Comparison) -> bool:
+        """Whether a comparison's answer is known for every value of the type, those in the tails too."""
+        if not self.is_own(compared.column):
+            return False
+        if self.axis_of(compared.column).ordered or not compared.constants:
+            return True
+        collated = any(node["type"] == "COLLATE" for node in syntax.walk(compared.node))
+        return not (compared.bounds or collated or self.own[id(compared.column)] in self.collations)
+
+    def settle(self, compared: Comparison) -> Truth:
+        if id(compared.node) not in self._truths:
+            type_ = self.axis_of(compared.column).type
+            truth = plain_truth(compared, type_, self.context.parameters) or tried_truth(self.context, compared, type_)
+            self._truths[id(compared.node)] = truth
+        return self._truths[id(compared.node)]
+
+    def on_one_axis(self, condition: Node) -> tuple[int, Predicate] | None:
+        """A condition as a predicate on the axis at some place, if it is one."""
+        found = predicate(condition)
+        compared = list(comparisons_of(found)) if found else []
+        if not (found and all(map(self.can_settle, compared))):
+            return None
+        place, *others = {self.own[id(one.column)] for one in compared}
+        return None if others else (place, found)
+
+    def truth(self, place: int, found: Predicate) -> Truth:
+        return truth_of(found, self.frame.axes[place].type, self.settle)
 
 
-def own_nodes(select: exp.Expr) -> Iterator[exp.Expr]:
-    """The nodes of a SELECT, without those of the queries inside it."""
-    return select.walk(prune=lambda node: node is not select and isinstance(node, exp.Select | exp.SetOperation))
+def bind(context: Context, parents: Parents, table: Node, relation: Relation) -> Scope:
+    select = reader_of(parents, table)
+    types = {fold(name): (name, type_) for name, type_ in context.columns(relation).items()}
+    for node in syntax.walk(select, into_queries=False):
+        if node["type"] in ("STAR", "POSITIONAL_REFERENCE") and not _orders_by_all(parents, node):
+            raise Unanswerable(f"{context.shown(node)} would show its rows")
+    own = list(references(context, parents, select, fold(alias_of(table)), {*types, "rowid"}))
+    using = [name for join in joins_of(select) for name in join.get("using_columns", ()) if fold(name) in types]
+    named = [*(column["column_names"][-1] for column in own), *using]
+    columns: dict[str, str] = dict(types.get(fold(name), (name, "")) for name in named)
+    if (release := context.library.choose(relation, columns)) is None:
+        raise Unpublished(columns)
+    places = {id(column): release.frame.places[syntax.name_of(column)] for column in own}
+    collations: dict[int, str] = {}
+    for name in dict.fromkeys(map(fold, named)):
+        place = release.frame.places[name]
+        type_ = release.frame.axes[place].type
+        if isinstance(type_, KeyType) and type_.enum:
+            _check_enum_order(context, parents, (column for column in own if syntax.name_of(column) == name))
+        elif type_.sql == "VARCHAR" and (collation := context.collation(relation, name)):
+            collations[place] = collation
+    context.used.append(release)
+    return Scope(context, parents, select, table, release, places, collations)
 
 
-def bind(context: Context, table: exp.Table, relation: Relation) -> Scope:
-    select = table.parent.parent if isinstance(table.parent, exp.From | exp.Join) else None
-    alias = table.args.get("alias")
-    if (
-        not isinstance(select, exp.Select)
-        or not only(table, "this", "db", "catalog", "alias")
-        or (alias and alias.columns)
-    ):
-        raise Unanswerable(f"{shown(table.parent or table)} would read its rows")
-    if not only(select, *_CLAUSES.split()):
+def reader_of(parents: Parents, table: Node) -> Node:
+    select = next(above for above, _, _ in parents.path(table) if above["type"] != "JOIN")
+    if "sample" in table or "sample" in select or select["type"] == "PIVOT":
         raise Unanswerable("a sample or a pivot of its rows cannot be answered")
-    joins = select.args.get("joins") or ()
-    for join in joins:
-        if (
-            join.method
-            or join.kind not in ("", "INNER", "CROSS", "OUTER")
-            or not only(join, "this", "on", "using", "side", "kind")
-        ):
-            raise Unanswerable(f"{shown(join).strip()} is not an inner or outer join with ON or USING")
-    columns = {fold(name): name for name in context.columns(relation)}
-    types = {fold(name): type_ for name, type_ in context.columns(relation).items()}
-    own = {id(column): column for column in _references(select, table, {*columns, "rowid"})}
-    using = [name.name for join in joins for name in join.args.get("using") or () if fold(name.name) in columns]
-    names = list(dict.fromkeys(columns.get(fold(name), name) for name in [*(c.name for c in own.values()), *using]))
-    scope = Scope(select, table, _release(context, relation, names, types), own)
-    for name, axis in scope.release.record.columns.items():
-        if isinstance(axis.type, KeyType) and axis.type.enum:
-            _check_enum_order(column for column in own.values() if fold(column.name) == fold(name))
-    context.used.append(scope.release.record)
-    return scope
+    if select["type"] != "SELECT_NODE" or not syntax.has_only(table, *PLAIN_TABLE):
+        raise Unanswerable("this statement would read its rows")
+    for join in joins_of(select):
+        if join["join_type"] not in _JOINS or join["ref_type"] not in ("REGULAR", "CROSS") or join.get("alias"):
+            raise Unanswerable("only an inner or outer join with ON or USING can be answered")
+    return select
 
 
-def _check_enum_order(columns: Iterable[exp.Column]) -> None:
+def _orders_by_all(parents: Parents, star: Node) -> bool:
+    return next(parents.path(star))[1] == "modifiers" and syntax.has_only(star, "columns")
+
+
+def _check_enum_order(context: Context, parents: Parents, columns: Iterable[Node]) -> None:
     """A release's ENUM is not the table's own type, and DuckDB would compare two ENUMs as text."""
     for column in columns:
-        test = column.find_ancestor(exp.Predicate, exp.Greatest, exp.Least, exp.Func, exp.Select)
-        if isinstance(test, exp.LT | exp.LTE | exp.GT | exp.GTE | exp.Between | exp.Greatest | exp.Least):
-            sides = (side.unnest() for side in test.iter_expressions())
-            if not all(side is column or isinstance(side, exp.Literal | exp.Placeholder) for side in sides):
-                raise Unanswerable(f"{shown(test)} needs the order of an ENUM, which is not public; use IN (…)")
-
-
-def _references(select: exp.Select, table: exp.Table, columns: set[str]) -> Iterator[exp.Column]:
-    alias, aliases = fold(table.alias_or_name), {fold(item.alias) for item in select.expressions}
-    alone = not select.args.get("joins") and select.find_ancestor(exp.Select) is None
-    direct = {id(node) for node in own_nodes(select)}
-    lambdas = {fold(name.name) for node in select.find_all(exp.Lambda) for name in node.expressions}
-    lambdas |= {fold(node.expression.name) for node in select.find_all(exp.Comprehension)}
-    for node in select.walk(prune=lambda node: isinstance(node, exp.With)):
-        if isinstance(node, exp.Columns | exp.PositionalColumn) or (node.is_star and node.parent is select):
-            if id(node) in direct and isinstance(node, exp.Columns | exp.PositionalColumn | exp.Star | exp.Column):
-                raise Unanswerable(f"{shown(node)} would show its rows")
-        elif isinstance(node, exp.Column) and not node.is_star:
-            name = fold(node.name)
-            if node.table:
-                found = fold(node.table) == alias and not _is_hidden(node, select, alias)
-            elif id(node) not in direct:  # in a subquery, it is ours for sure only if that has no table
-                found = name in columns and not any(inner.args.get("from_") for inner in _between(node, select))
-            elif name in aliases and (name not in columns or _alias_wins(node, select)):
-                found = False
-            else:
-                found = name in columns or name == alias or (alone and name not in lambdas)
-            if found:
-                yield node
-
-
-def _between(node: exp.Expr, select: exp.Select) -> Iterator[exp.Select]:
-    while (inner := node.find_ancestor(exp.Select)) is not None and inner is not select:
-        yield (node := inner)
-
-
-def _is_hidden(node: exp.Expr, select: exp.Select, alias: str) -> bool:
-    sources = (
-        n.this for inner in _between(node, select) for n in own_nodes(inner) if isinstance(n, exp.From | exp.Join)
-    )
-    return any(fold(source.alias_or_name) == alias for source in sources)
-
-
-def _alias_wins(node: exp.Column, select: exp.Select) -> bool:
-    """After grouping, an output's alias comes before a column of the same name, except inside an aggregate."""
-    clause = node.find_ancestor(exp.Order, exp.Having, exp.Qualify, exp.AggFunc, exp.Filter, exp.Select)
-    return isinstance(clause, exp.Order | exp.Having | exp.Qualify) and clause.parent is select
-
-
-def _release(context: Context, relation: Relation, names: list[str], types: dict[str, str]) -> Release:
-    """The newest release with all the columns. One by keys sums many noisy parts, so it comes last unless needed."""
-    library, wanted = context.library, {fold(name) for name in names}
-    able = [
-        record
-        for record in library.answering(relation)
-        if wanted <= {fold(name) for name in record.columns}
-        and all(
-            axis.type.kind == "category" or types.get(fold(name)) == axis.type.sql
-            for name, axis in record.columns.items()
-            if fold(name) in wanted
-        )
-    ]
-    if not able:
-        what = " and ".join(names) + " together" * (len(names) > 1) if names else "anything"
-        raise Unanswerable(f"no release of it covers {what}", [(name, types.get(fold(name), "")) for name in names])
-    return library.open(min(able, key=lambda record: len(record.columns)))
+        test = parents.of(column)
+        if test and (bounds(test, is_reference) or syntax.name_of(test) in ("greatest", "least")):
+            others = (side for _, side in syntax.children(test) if side is not column)
+            if not all(side["class"] in ("CONSTANT", "PARAMETER") for side in others):
+                raise Unanswerable(f"{context.shown(test)} needs the order of an ENUM, which is not public; use IN (…)")

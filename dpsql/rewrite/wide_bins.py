@@ -1,46 +1,72 @@
 """Whether a query looks more finely at a column than its bins do."""
 
-from collections.abc import Callable
-from typing import Any
+import re
+from collections.abc import Sequence
 
-from sqlglot import exp
-
-from dpsql.axes.grid import Grid
-from dpsql.rewrite.constants import is_constant
-from dpsql.rewrite.parsing import to_sql, verbatim
+from dpsql.rewrite.constants import is_constant, python_value
+from dpsql.rewrite.relation import ENDS, at_part
+from dpsql.rewrite.scope import Scope
+from dpsql.sql import syntax
+from dpsql.sql.quoting import words
+from dpsql.sql.syntax import Node
 
 # Applied to a column and constants, these never reverse direction: if both ends of a bin agree, all of it does.
-_MONOTONE = (
-    *(exp.IntDiv, exp.Div, exp.Mul, exp.Add, exp.Sub, exp.Floor, exp.Ceil, exp.Round, exp.Paren, exp.Cast),
-    *(exp.DateTrunc, exp.TimestampTrunc, exp.Year, exp.DateBin),
-)
+_MONOTONE = words("+ - * / // floor ceil ceiling round trunc sign date_trunc datetrunc time_bucket year last_day date")
+# These come round again, but have one value throughout a unit of time.
+_CYCLES = {
+    "year": "year",
+    "quarter": "quarter",
+    "month": "month monthname",
+    "week": "week weekofyear yearweek isoyear",
+    "day": "day dayofmonth dayofweek weekday isodow dayname dayofyear dow doy",
+    "hour": "hour",
+    "minute": "minute",
+}
+_UNITS = {name: unit for unit, names in _CYCLES.items() for name in names.split()}
+_FORMATS = {"year": "Yy", "month": "YymbB", "day": "YymbBdaAjwuUWVGx", "hour": "YymbBdaAjwuUWVGxHIp"}
 
 
-def is_even_in_bins(
-    evaluate: Callable[[str], list[tuple[Any, ...]]], axis: Grid, column: exp.Expr, closed: bool
-) -> bool:
-    """Whether the expression around a column, such as age // 10, has one value throughout each bin.
+def is_even_in_bins(scope: Scope, columns: Sequence[Node], table: Node) -> bool:
+    """Whether the expression around each reference, such as age // 10, has one value throughout each piece."""
+    tests = []
+    for column in columns:
+        coarse, unit = _coarsened(scope, column)
+        low, high = (at_part(scope, coarse, [column], {}, end) for end in ENDS)
+        if unit:
+            low, high = (syntax.call("date_trunc", syntax.constant(unit), end) for end in (low, high))
+        tests.append(scope.context.sql("TRY($low) IS NOT DISTINCT FROM TRY($high)", low=low, high=high))
+    even = scope.context.sql("coalesce(bool_and($even), true)", even=syntax.all_of(tests) or {})
+    return bool(scope.context.evaluate([even], table)[0][0])
 
-    The last of half-open bins also holds `hi` itself, which counts only if `closed`.
-    """
-    node = column
-    while (parent := node.parent) and isinstance(parent, _MONOTONE):
-        if not all(other is node or is_constant(other) for other in parent.iter_expressions()):
+
+def _coarsened(scope: Scope, column: Node) -> tuple[Node, str | None]:
+    """The largest monotone expression around a reference, and the unit of time that the query then takes of it."""
+    found = column
+    for above, _, child in scope.parents.path(column):
+        if "class" not in above or not all(other is child or is_constant(other) for _, other in syntax.children(above)):
             break
-        divides = isinstance(parent, exp.Div | exp.IntDiv) and node is parent.expression
-        if divides or (isinstance(parent, exp.Cast) and parent.is_type("boolean")):
+        if unit := _unit(scope, above) if scope.axis_of(column).type.temporal else None:
+            return found, unit
+        if not _is_monotone(above, child):
             break
-        node = parent
-    type_, high = axis.type, "_dp_hi"
-    if type_.half_open:
-        before = (
-            "nextafter(_dp_hi, _dp_lo)" if type_.kind == "float" else type_.value_sql(f"({type_.ticks_sql(high)} - 1)")
-        )
-        high = f"(CASE WHEN {closed} AND i = {axis.bins - 1} THEN _dp_hi ELSE {before} END)"
-    bins = f"SELECT i, {axis.start_sql('i')} AS _dp_lo, {axis.end_sql('i')} AS _dp_hi FROM range({axis.bins}) r(i)"
-    return bool(evaluate(f"SELECT bool_and(({at(node, '_dp_lo')}) = ({at(node, high)})) FROM ({bins})")[0][0])
+        found = above
+    return found, None
 
 
-def at(expression: exp.Expr, value: str) -> str:
-    """SQL for an expression of one column, with `value` in that column's place."""
-    return to_sql(expression.transform(lambda node: verbatim(value) if isinstance(node, exp.Column) else node))
+def _is_monotone(node: Node, operand: Node) -> bool:
+    if node["type"] == "OPERATOR_CAST":
+        return node.get("type_expr", {}).get("type_name", "").lower() not in ("boolean", "bool", "time", "timetz")
+    divides_by_it = syntax.name_of(node) in ("/", "//") and syntax.arguments_of(node)[-1] is operand
+    return node["type"] == "FUNCTION" and syntax.name_of(node) in _MONOTONE and not divides_by_it
+
+
+def _unit(scope: Scope, node: Node) -> str | None:
+    name = syntax.name_of(node)
+    if name not in ("date_part", "datepart", "strftime"):
+        return _UNITS.get(name)
+    values = (python_value(argument, scope.context.parameters) for argument in syntax.arguments_of(node))
+    text = next((value for value in values if isinstance(value, str)), None)
+    if text is None or name != "strftime":
+        return text and _UNITS.get(text.lower())
+    letters = set(re.findall(r"%-?(.)", text))
+    return next((unit for unit, known in _FORMATS.items() if letters <= set(known)), None)

@@ -17,10 +17,10 @@ from dpsql.errors import DPSQLError
 from dpsql.files.decoding import decode, read_text
 from dpsql.files.names import is_data_file
 from dpsql.files.options import Options
-from dpsql.shell.arguments import Parser, UsageError
 from dpsql.shell.dots import Quit, run_script
+from dpsql.shell.parser import Parser, UsageError
 from dpsql.shell.reading import add_reading_options, reading_options
-from dpsql.shell.session import Shell
+from dpsql.shell.shell import Shell
 from dpsql.shell.terminal import remark, report
 
 _COMMANDS = """\

@@ -3,14 +3,14 @@
 import argparse
 from pathlib import Path
 
-from dpsql.axes.arguments import read_whole
+from dpsql.axes.shape import read_whole
 from dpsql.compare import report
 from dpsql.compare.counts import column_counts, file_counts
 from dpsql.compare.evaluate import evaluate
 from dpsql.errors import DPSQLError
 from dpsql.methods.table import METHODS, find_method
 from dpsql.privacy.epsilon import parse_epsilon
-from dpsql.shell.arguments import Parser
+from dpsql.shell.parser import Parser
 from dpsql.shell.terminal import report as tell
 
 _NOT_PRIVATE = "compare reads exact counts, so what it shows is not private. Use it on public or synthetic data."

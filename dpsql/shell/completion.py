@@ -10,12 +10,12 @@ from prompt_toolkit import completion
 from prompt_toolkit.document import Document
 
 from dpsql.connection import Opened
-from dpsql.functions.actions import FUNCTIONS
 from dpsql.methods.table import METHODS
-from dpsql.quoting import fold, readable_name, typed_label
+from dpsql.session.actions import FUNCTIONS
 from dpsql.shell.dots import COMMANDS
 from dpsql.shell.output import MODES
 from dpsql.shell.terminal import one_line
+from dpsql.sql.quoting import fold, readable_name, typed_label
 
 _COMMON = (
     "select from where group by order having limit between and or not count sum avg median round join create table"

@@ -1,6 +1,6 @@
 """`dpsql demo`: a synthetic table, one release, and private counts beside the true ones."""
 
-from dpsql.shell.session import Shell
+from dpsql.shell.shell import Shell
 
 _PATIENTS = """
 CREATE TABLE patients AS

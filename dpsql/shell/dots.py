@@ -11,16 +11,16 @@ from pathlib import Path
 
 import duckdb
 
-from dpsql.catalog import Catalog, Relation, split_name
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.files.decoding import read_text
 from dpsql.interrupts import interruptible
-from dpsql.quoting import fold, readable_name, typed_label
 from dpsql.shell.footers import standing
 from dpsql.shell.output import MODES
 from dpsql.shell.scripts import pieces
-from dpsql.shell.session import Shell
+from dpsql.shell.shell import Shell
 from dpsql.shell.terminal import columns_of, one_line, remark, report, width
+from dpsql.sql.catalog import Catalog, Relation, split_name
+from dpsql.sql.quoting import fold, readable_name, typed_label
 
 _GAUGE = 20
 
@@ -108,7 +108,11 @@ def _matches(pattern: str, *names: str) -> bool:
 def _tables(shell: Shell, pattern: str = "*") -> None:
     library = shell.opened.library
     rows = [
-        (r.label, library.ledger.protects(r), ", ".join(dict.fromkeys(x.column for x in library.answering(r))))
+        (
+            r.label,
+            library.ledger.protects(r),
+            ", ".join(dict.fromkeys(c for x in library.answering(r) for c in x.columns)),
+        )
         for r in _relations(shell.opened.catalog(), pattern)
     ]
     known = {fold(row[0]) for row in rows}

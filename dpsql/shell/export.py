@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dpsql.connection import open_session
 from dpsql.releases.export import export
-from dpsql.shell.arguments import Parser
+from dpsql.shell.parser import Parser
 from dpsql.shell.terminal import harmless
 
 
@@ -24,5 +24,5 @@ def _export(options: argparse.Namespace) -> bool:
         records = export(opened.library, options.out, options.release, options.overwrite)
     print(harmless(f"{options.out} holds no rows, and these releases:"))
     for record in records:
-        print(harmless(f"  {record.name}: {record.axis.bins:,} bins, {record.terms}"))
+        print(harmless(f"  {record.name}: {record.frames[0].bins:,} bins, {record.terms}"))
     return True

@@ -3,24 +3,23 @@
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
-from dpsql.releases.bars import error_bar, whole_bins
+from dpsql.axes.ranges import Ranges
+from dpsql.privacy.epsilon import plain
 from dpsql.releases.library import Library
-from dpsql.runner import Answered
-from dpsql.store.ledger import Account, plain
+from dpsql.session.answers import Answered
+from dpsql.store.ledger import Account
 
 
-def answer_lines(library: Library, answered: Answered) -> Iterator[str]:
-    for record in {record.number: record for record in answered.releases}.values():
-        release, bins = library.open(record), record.axis.bins
-        if answered.lookups is not None:
-            low, high = error_bar(release, answered.lookups)
+def answer_lines(answered: Answered) -> Iterator[str]:
+    for release in dict.fromkeys(answered.releases):
+        record, axes = release.record, release.frame.axes
+        if answered.box is not None:
+            _, low, high = release.bar(answered.box)
             bar = f"{max(low, 0):,.0f} to {max(high, 0):,.0f}"
         else:  # the answer may be any function of counts, so the bars of two plain ones give its scale
-            reaches = []
-            for first, end in ((bins // 2, bins // 2 + 1), (0, bins)):
-                low, high = error_bar(release, whole_bins(0, first, end))
-                reaches.append(f"±{(high - low) / 2:,.0f}")
-            bar = f"{reaches[0]} rows in a bin, {reaches[1]} in all" + " of a key" * bool(record.by)
+            middle = [Ranges(((int(a.edges[a.bins // 2]), int(a.edges[a.bins // 2 + 1]) - 1),)) for a in axes]
+            one, every = (sum(release.margins(box)) / 2 for box in (middle, [None for _ in axes]))
+            bar = f"±{one:,.0f} rows in a bin, ±{every:,.0f} in all"
         capped = f" · at most {record.max_rows:,} rows each, so counts run low" if record.unit else ""
         only = "" if record.covers == "all error" else f" ({record.covers})"
         yield f"{record.name}: {record.terms} · 95%{only}: {bar}" + capped
@@ -34,7 +33,7 @@ def spending_lines(library: Library, before: Mapping[str, Decimal]) -> Iterator[
     for account in library.ledger.accounts().values():
         if more := account.spent - before.get(account.id, 0):
             last = account.entries[-1]
-            what = last.detail["name"] if last.event == "release" else "a search for bounds"
+            what = last.detail["name"] if last.event == "release" else f"a search for {last.event}"
             yield f"Spent ε {plain(more)} on {what} · {account.label}: {standing(account)}"
 
 

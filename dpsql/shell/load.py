@@ -10,9 +10,9 @@ from dpsql.errors import DPSQLError
 from dpsql.files.load import find_files
 from dpsql.files.names import is_data_file, ledger_path, table_name
 from dpsql.files.tables import load_table
-from dpsql.shell.arguments import Parser
+from dpsql.shell.parser import Parser
 from dpsql.shell.reading import add_reading_options, reading_options
-from dpsql.shell.session import Shell
+from dpsql.shell.shell import Shell
 from dpsql.shell.terminal import one_line, report
 
 _DESCRIPTION = "Load CSV, TSV, Parquet, JSON Lines or a workbook, gzipped or not, into a table."
@@ -36,7 +36,7 @@ def dot_import(shell: Shell, *arguments: str) -> None:
     _add_table_options(parser)
     with suppress(SystemExit):  # after --help
         options = parser.parse_intermixed_args(arguments)
-        if shell.opened.runner.in_transaction():
+        if shell.opened.runner.upkeep.in_transaction():
             raise DPSQLError(".import commits by itself. COMMIT or ROLLBACK first.")
         _into(shell, [options.file], options.name or options.table, options)
 

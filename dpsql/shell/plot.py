@@ -9,8 +9,8 @@ from dpsql.errors import DPSQLError, DPSQLWarning
 from dpsql.releases.chart import bars, label, picture, title
 from dpsql.releases.library import Library
 from dpsql.releases.release import Release
-from dpsql.shell.arguments import Parser
-from dpsql.shell.session import Shell
+from dpsql.shell.parser import Parser
+from dpsql.shell.shell import Shell
 from dpsql.shell.terminal import columns_of, cut, harmless, one_line, report, width
 
 _LINES, _MOST_PARTS = 25, 12
@@ -51,7 +51,7 @@ def _plot(options: argparse.Namespace) -> bool:
 
 def dot_plot(shell: Shell, name: str | None = None, key: str | None = None) -> None:
     release, parts = _choose(shell.opened.library, name, key)
-    most = 200 if release.axis.type.kind == "category" else _LINES if len(parts) == 1 else _LINES // 2
+    most = 200 if release.frame.axes[-1].type.kind == "category" else _LINES if len(parts) == 1 else _LINES // 2
     charts = [bars(release, part, most) for part in parts]
     room, every = columns_of(shell.out) or 80, [bar for chart in charts for bar in chart]
     labels = [cut(one_line(label(release, bar)), room // 3) for bar in charts[0]]
@@ -66,10 +66,12 @@ def dot_plot(shell: Shell, name: str | None = None, key: str | None = None) -> N
             shell.say(f"{' ' * (left - width(text))}{text} │{drawn:<{length}} {count:>{counts}} {reach}")
 
 
-def _choose(library: Library, name: str | None, key: str | None) -> tuple[Release, list[int]]:
+def _choose(library: Library, name: str | None, key: str | None) -> tuple[Release, list[int | None]]:
     live = [record for record in library.releases.all().values() if not record.retired]
     if name is None and not live:
         raise DPSQLError("There is no release to draw. Publish one with dp_histogram.")
     record = live[-1] if name is None else library.releases.named(name)
-    every_key = key is None and record.by is not None and record.by.bins <= _MOST_PARTS
-    return library.open(record), list(range(record.by.bins)) if every_key and record.by else [record.part(key)]
+    release = library.open(record)
+    if key is None and record.kind == "by" and (keys := release.frame.axes[0].bins) <= _MOST_PARTS:
+        return release, list(range(keys))
+    return release, [release.key_tick(key)]

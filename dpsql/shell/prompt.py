@@ -19,7 +19,7 @@ from dpsql.passwords import without_passwords
 from dpsql.shell.completion import Completion
 from dpsql.shell.dots import Quit, run_script
 from dpsql.shell.scripts import is_complete
-from dpsql.shell.session import Shell
+from dpsql.shell.shell import Shell
 from dpsql.shell.terminal import is_coloured, remark, report
 
 _LEAVE = re.compile(r"(?i)\s*(exit|quit|\\q)[\s;]*")

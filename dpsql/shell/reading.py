@@ -6,7 +6,7 @@ from datetime import date
 
 from dpsql.errors import DPSQLError
 from dpsql.files.options import Options
-from dpsql.shell.arguments import Parser
+from dpsql.shell.parser import Parser
 
 
 def add_reading_options(parser: Parser) -> None:

@@ -1,4 +1,4 @@
-"""The one query that reads a protected table, as a tree from which each engine's SQL is generated.
+"""The queries that read a protected table, as trees from which each engine's SQL is generated.
 
 Each row falls in exactly one cell, decided by that row alone, so one row moves one count by one. No value can
 make the query fail: only comparisons meet a value beyond the bounds, and the arithmetic fits those within.
@@ -9,47 +9,81 @@ The draws are not noise: the promise holds whatever they are, and they only keep
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 import sqlglot
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sqlglot import exp
 
+from dpsql.axes.axis import Cells
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
-from dpsql.privacy.unit import Unit
+from dpsql.privacy.threshold import FEWEST_ROWS
+from dpsql.privacy.unit import Cap
 
 GENERATED = "GENERATED"  # stands for the type of a column that is computed as it is read
-TAILS = 3  # the cells after the bins: below the bounds, above them, NULL
+T = TypeVar("T", covariant=True)
 
 
-class Cells(Protocol):
-    @property
-    def type(self) -> ColumnType: ...
-    @property
-    def bins(self) -> int: ...
-    @property
-    def first(self) -> int: ...
-    @property
-    def last(self) -> int: ...
-    def index_sql(self, value: str, ticks: str) -> str: ...
+class Question(Protocol[T]):
+    def sql(self, dialect: "Dialect", table: Sequence[str]) -> str: ...
+
+    def read(self, columns: Sequence[Any]) -> T:
+        """From the columns of the query's result."""
 
 
 @dataclass(frozen=True)
 class Counting:
-    column: str
-    cells: Cells
-    by: tuple[str, Cells] | None = None
-    unit: Unit | None = None
+    """The exact count of every cell of some axes."""
 
-    def spread(self, cells: ArrayLike, counts: ArrayLike) -> NDArray[np.int64]:
-        """The query's result, with the empty cells."""
-        every = np.zeros((self.cells.bins + TAILS) * (self.by[1].bins + TAILS if self.by else 1), dtype=np.int64)
-        every[np.asarray(cells, dtype=np.int64)] = counts
+    columns: Sequence[tuple[str, Cells]]
+    cap: Cap | None = None
+
+    def sql(self, dialect: "Dialect", table: Sequence[str]) -> str:
+        picked = {f"cell{place}": _cell(dialect, *column) for place, column in enumerate(self.columns)}
+        # NULL is numbered last, where there are few rows left to do it for.
+        numbers = [
+            f"coalesce({name}, {cells.bins + 2}) AS {name}"
+            for name, (_, cells) in zip(picked, self.columns, strict=True)
+        ]
+        groups = _groups(dialect, table, picked, self.cap).subquery("counted", copy=False)
+        return _sql(dialect, exp.select(*numbers, "n").from_(groups, copy=False))
+
+    def read(self, columns: Sequence[Any]) -> NDArray[np.int64]:
+        every, places = np.zeros([cells.cells for _, cells in self.columns], np.int64), []
+        for (_, cells), numbers in zip(self.columns, columns, strict=False):
+            in_order = np.append(np.arange(cells.bins) + cells.lead, [0, cells.lead + cells.bins, cells.null])
+            places.append(in_order[np.asarray(numbers, dtype=np.int64)])
+        if len(columns[-1]):
+            every[tuple(places)] = np.asarray(columns[-1], dtype=np.int64)
         return every
+
+
+@dataclass(frozen=True)
+class ValueCounting:
+    """The exact count of NULL, and of each text that has enough rows to be a candidate for a key."""
+
+    column: str
+    cap: Cap | None = None
+
+    def sql(self, dialect: "Dialect", table: Sequence[str]) -> str:
+        text = exp.Var(this=dialect.exact_text(dialect.value(self.column).sql(dialect.name)))
+        groups = _groups(dialect, table, {"spelled": text}, self.cap)
+        return _sql(dialect, groups.having(f"count(*) >= {FEWEST_ROWS} OR spelled IS NULL", copy=False))
+
+    def read(self, columns: Sequence[Any]) -> dict[str | None, int]:
+        counts: dict[str | None, int] = {}
+        for text, count in zip(
+            *(np.ma.asarray(c).tolist() if isinstance(c, np.ndarray) else c for c in columns), strict=True
+        ):
+            with suppress(UnicodeDecodeError):  # an error would betray the row
+                text = text if text is None or isinstance(text, str) else bytes(text).decode()
+                counts[text] = count
+        return counts
 
 
 class Source(Protocol):
@@ -58,8 +92,7 @@ class Source(Protocol):
     def columns(self) -> dict[str, str]:
         """Each column's name, and its type as DuckDB would call it."""
 
-    def count(self, counting: Counting) -> NDArray[np.int64]:
-        """Exact counts: the bins, then the tails. With `by`, all those for each cell of that column in turn."""
+    def count(self, question: Question[T]) -> T: ...
 
 
 class Dialect(ABC):
@@ -77,6 +110,14 @@ class Dialect(ABC):
     def key_index(self, type_: KeyType, value: str) -> str:
         """The place of a value among the keys, from 1; NULL if it is none of them."""
 
+    @abstractmethod
+    def exact_text(self, value: str) -> str:
+        """A value's text, or its UTF-8, in a form that is grouped byte by byte whatever the collation."""
+
+    def draw(self, salt: int) -> str:
+        """A number for each row, the same in every query with this salt."""
+        return exp.Rand().sql(self.name)
+
     def total(self, type_: ColumnType, index: str) -> str:
         return index
 
@@ -90,32 +131,27 @@ class Dialect(ABC):
         return node
 
 
-def counting_query(dialect: Dialect, table: Sequence[str], counting: Counting) -> str:
-    cells, by, unit = counting.cells, counting.by, counting.unit
-    picked = {"cell": _cell(dialect, counting.column, cells), **({"part": _cell(dialect, *by)} if by else {})}
-    columns = [value.as_(name, copy=False) for name, value in picked.items()]
-    if unit:
-        columns += [exp.column(unit.column, quoted=True).as_("person"), exp.Rand().as_("draw")]
+def _groups(dialect: Dialect, table: Sequence[str], picked: Mapping[str, exp.Expr], cap: Cap | None) -> exp.Select:
+    columns = [exp.alias_(value, name, copy=False) for name, value in picked.items()]
+    if cap:
+        draw = exp.Var(this=dialect.draw(cap.salt))
+        columns += [exp.column(cap.unit.column, quoted=True).as_("person"), exp.alias_(draw, "draw")]
     name, schema, database, *_ = [*reversed(table), None, None]
     rows = exp.select(*columns).from_(exp.table_(name or "", schema, database, quoted=True), copy=False)
-    if unit:
+    if cap:
         turn = "row_number() OVER (PARTITION BY person ORDER BY draw ASC NULLS LAST) AS turn"
         rows = exp.select(*picked, turn).from_(rows.subquery("drawn", copy=False), copy=False)
     groups = exp.select(*picked, "count(*) AS n").from_(rows.subquery("placed", copy=False), copy=False)
-    groups = groups.where(dialect.within("turn", unit.max_rows) if unit else None, copy=False).group_by(
-        *picked, copy=False
-    )
-    # Cells are numbered last, where there are few rows left to do it for.
-    number = f"coalesce(cell, {cells.bins + 2})"
-    if by:
-        number += f" + CAST(coalesce(part, {by[1].bins + 2}) AS BIGINT) * {cells.bins + TAILS}"
-    query = exp.select(f"CAST({number} AS BIGINT) AS cell", "n").from_(
-        groups.subquery("counted", copy=False), copy=False
-    )
+    kept = dialect.within("turn", cap.unit.max_rows) if cap else None
+    return groups.where(kept, copy=False).group_by(*picked, copy=False)
+
+
+def _sql(dialect: Dialect, query: exp.Select) -> str:
     return query.sql(dialect.name, copy=False, unsupported_level=sqlglot.ErrorLevel.RAISE)
 
 
 def _cell(dialect: Dialect, column: str, cells: Cells) -> exp.Expr:
+    """The bin of a row; after the bins come the rows below them, then those above. NULL stays NULL."""
     type_, bins, value = cells.type, cells.bins, dialect.value(column).sql(dialect.name)
     own = {"_value": value}
     if isinstance(type_, KeyType):

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from dpsql.catalog import Remote
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import Counting
+from dpsql.sources.counting import Question, T
+from dpsql.sql.catalog import Remote
 
 WITHHELD = "Its message is withheld, as it may quote a row; the curator can find it in the engine's log."
 
@@ -25,7 +22,7 @@ class Engine(Protocol):
     def describe(self, path: Sequence[str]) -> Remote | None:
         """None if there is no such table."""
 
-    def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]: ...
+    def count(self, table: Remote, question: Question[T]) -> T: ...
 
     def close(self) -> None: ...
 
@@ -39,10 +36,15 @@ class RemoteTable:
     def columns(self) -> dict[str, str]:
         return dict(self.remote.columns)
 
-    def count(self, counting: Counting) -> NDArray[np.int64]:
+    def count(self, question: Question[T]) -> T:
         if self.engine is None or self.engine.origin != self.remote.origin:
             raise DPSQLError(
                 f"{self.name} is not attached, so its rows cannot be counted. "
                 f"Use con.attach({self.name!r}, …), or --attach {self.name}=URL."
             )
-        return self.engine.count(self.remote, counting)
+        return self.engine.count(self.remote, question)
+
+
+def columns_of(rows: Sequence[Sequence[object]]) -> list[Sequence[object]]:
+    """Two empty ones, where there is no row."""
+    return list(zip(*rows, strict=True)) or [(), ()]

@@ -4,16 +4,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import duckdb
-import numpy as np
-from numpy.typing import NDArray
 from sqlglot import exp
 
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
-from dpsql.catalog import Relation, describe
 from dpsql.errors import DPSQLError
 from dpsql.interrupts import interruptible
-from dpsql.sources.counting import GENERATED, Counting, Dialect, counting_query
+from dpsql.sources.counting import GENERATED, Dialect, Question, T
+from dpsql.sql.catalog import Relation, describe
 
 
 class DuckDBDialect(Dialect):
@@ -24,6 +22,9 @@ class DuckDBDialect(Dialect):
 
     def key_index(self, type_: KeyType, value: str) -> str:
         return f"list_position({type_.list_sql()}, CAST({value} AS VARCHAR))"
+
+    def exact_text(self, value: str) -> str:
+        return f"encode(CAST({value} AS VARCHAR))"
 
     def total(self, type_: ColumnType, index: str) -> str:
         """Should one of DuckDB's conversions ever fail, the row counts as NULL, because an error would betray it."""
@@ -54,12 +55,11 @@ class LocalTable:
         ).fetchall()
         return types | {name: GENERATED for (name,) in generated}
 
-    def count(self, counting: Counting) -> NDArray[np.int64]:
+    def count(self, question: Question[T]) -> T:
         table = self.relation
-        query = counting_query(DuckDBDialect(), (table.database, table.schema, table.name), counting)
+        query = question.sql(DuckDBDialect(), (table.database, table.schema, table.name))
         with suppress(duckdb.Error), interruptible(self.cursor):  # its text may quote a row
-            found = self.cursor.execute(query).fetchnumpy()
-            return counting.spread(found["cell"], found["n"])
+            return question.read(list(self.cursor.execute(query).fetchnumpy().values()))
         raise DPSQLError(
             f"DuckDB could not count {table.label}. Its message is withheld, as it may quote a row. "
             "Check the file, the disk and memory_limit, then try again."

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlglot import exp
 
-from dpsql.axes.grid import FloatGrid
+from dpsql.axes.even import EvenFloats
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
-from dpsql.catalog import Remote
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import GENERATED, Counting, Dialect, counting_query
+from dpsql.sources.counting import GENERATED, Counting, Dialect, Question, T
+from dpsql.sources.engine import columns_of
 from dpsql.sources.postgres_session import PostgresSession, Rows
+from dpsql.sql.catalog import Remote
 
 _TYPES = {
     "int2": "SMALLINT",
@@ -100,6 +100,9 @@ class PostgresDialect(Dialect):
         kind = type_.sql if type_.sql in ("BOOLEAN", "UUID", "DATE") else "NUMERIC"
         return f"array_position(CAST({keys} AS {kind}[]), CAST({value} AS {kind}))"
 
+    def exact_text(self, value: str) -> str:
+        return f'CAST({value} AS TEXT) COLLATE "C"'
+
     def adapt(self, node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.Case) and node.find(exp.Between) and not node.find(exp.Least):  # least() hides a NULL
             within, *tails = node.args["ifs"]
@@ -149,14 +152,16 @@ class Postgres:
         unbounded = (row[0] for row in rows if row[1] == "numeric" and (row[0], "DOUBLE") in columns)
         return Remote(self.origin, (schema, name), columns, id_, quirks=tuple(unbounded), address=self.address)
 
-    def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
-        if isinstance(cells := counting.cells, FloatGrid) and cells.type.sql == "FLOAT":
-            edges = np.abs(cells.edges()[:-1])
+    def count(self, table: Remote, question: Question[T]) -> T:
+        counted: Sequence[tuple[str, object]] = question.columns if isinstance(question, Counting) else ()
+        for _, cells in counted:
+            if not (isinstance(cells, EvenFloats) and cells.type.sql == "FLOAT"):
+                continue
+            edges = np.abs(cells.edge_values())
             if ((edges > 0) & (edges < 1e-44)).any():
                 raise DPSQLError("A bin would start too close to zero for a REAL in Postgres. Give other bounds.")
         self._require_countable(*table.path)
-        rows = self._server.rows(counting_query(PostgresDialect(table.quirks), table.path, counting))
-        return counting.spread([row[0] for row in rows], [row[1] for row in rows])
+        return question.read(columns_of(self._server.rows(question.sql(PostgresDialect(table.quirks), table.path))))
 
     def _relations(self, schema: str | None, name: str | None) -> Rows:
         rows = self._server.rows(_RELATIONS, {"schema": schema, "name": name})

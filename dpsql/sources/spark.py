@@ -15,16 +15,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
 from sqlglot import exp
 
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
-from dpsql.catalog import Remote
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import Counting, Dialect, counting_query
-from dpsql.sources.engine import WITHHELD
+from dpsql.sources.counting import Dialect, Question
+from dpsql.sources.engine import WITHHELD, columns_of
+from dpsql.sql.catalog import Remote
 
 try:
     from pyspark import SparkConf, SparkContext
@@ -80,6 +78,9 @@ class SparkDialect(Dialect):
             keys = [f"try_cast(CAST({key} AS STRING) AS {type_.sql})" for key in keys]
         return f"nullif(array_position(array({', '.join(keys)}), {value}), 0)"
 
+    def exact_text(self, value: str) -> str:
+        return f"CAST({value} AS BINARY)"
+
     def adapt(self, node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.DataType) and node.is_type("timestamptz"):
             return exp.DataType(this=exp.DataType.Type.TIMESTAMPLTZ)  # a bare TIMESTAMP means what the session says
@@ -121,9 +122,9 @@ class Spark:
         padded = (f.name for f in fields if f.metadata.get("__CHAR_VARCHAR_TYPE_STRING", "").startswith("char("))
         return Remote(self.origin, tuple(whole), columns, folds=True, quirks=tuple(padded))
 
-    def count(self, table: Remote, counting: Counting) -> NDArray[np.int64]:
+    def count(self, table: Remote, question: Question[T]) -> T:
         """The job runs in a thread of its own: one that waits for Java cannot also tell it to stop."""
-        query, tag = counting_query(SparkDialect(table.quirks), table.path, counting), f"dpsql-{uuid.uuid4().hex}"
+        query, tag = question.sql(SparkDialect(table.quirks), table.path), f"dpsql-{uuid.uuid4().hex}"
         self._require_built_ins(query)
 
         def collect() -> Any:
@@ -140,7 +141,7 @@ class Spark:
                 self._ask(lambda: self.session.interruptTag(tag))
                 wait([job], 0.2)
             raise
-        return counting.spread([row[0] for row in rows], [row[1] for row in rows])
+        return question.read(columns_of(rows))
 
     def _require_built_ins(self, query: str) -> None:
         """A session's own function can replace the built-in of its name, and not every Spark 4 can be told which."""

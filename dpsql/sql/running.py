@@ -1,5 +1,6 @@
 """Running SQL that holds a user's text."""
 
+import builtins
 from collections.abc import Callable, Generator
 from functools import partial
 from types import FunctionType
@@ -13,7 +14,13 @@ def _call_what_is_sent() -> Generator[object, Callable[[], object], None]:
     yield (yield None)()
 
 
-_bare_frame = FunctionType(_call_what_is_sent.__code__, {})  # it has no locals and no globals
+class _NoVariables(dict[str, object]):
+    def __missing__(self, name: str) -> object:
+        """An import inside DuckDB needs the built-ins. Its search for a table does not come here."""
+        return {"__builtins__": builtins}[name]
+
+
+_bare_frame = FunctionType(_call_what_is_sent.__code__, _NoVariables())
 
 
 def execute(connection: DuckDBPyConnection, statement: Statement) -> DuckDBPyConnection:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import duckdb
 
-from dpsql.quoting import fold
+from dpsql.sql.quoting import fold
 
 Parameters = Mapping[str, object]  # by name, or by position as "1", "2", …
 # DuckDB's parser takes these for spaces, and its lexer alone does not.
@@ -152,11 +152,32 @@ class Statement:
             for ending in (["with", "data"], ["with", "no", "data"]):
                 if [token.text.lower() for token in tokens[-len(ending) :]] == ending:
                     end -= len(ending)
-        elif self.starts("insert") and not self.find("returning", "conflict", "default"):
-            first = self.find("select", "from", "with", "values")
+        elif self.starts("insert") and not self.find("default"):
+            conflict = self.find("conflict")
+            end = conflict - 1 if conflict else self.find("returning") or end
+            first = self._query_start()
         elif self.starts("copy") and tokens[1].is_("("):
             first, end = 2, self.closing(1)
         return (first, end) if first and first < end else None
+
+    def _query_start(self) -> int | None:
+        """Of an INSERT. Its query may stand in brackets."""
+        insert = self.find("insert") or 0
+        for i in range(insert, len(self.tokens)):
+            depth = self.tokens[i].depth
+            if self.tokens[i].is_("select", "from", "with", "values") and all(
+                t.is_("(") for t in self.tokens[i - depth : i]
+            ):
+                return i - depth
+        return None
+
+    def with_ctes_inside(self) -> "Statement":
+        """WITH … INSERT INTO t query, as INSERT INTO t WITH … query."""
+        insert = self.find("insert") if self.starts("with") else None
+        moved = self.piece(insert, len(self.tokens)) if insert else self
+        if not (insert and (inner := moved.inner())):
+            return self
+        return moved.spliced([(*inner, f"{self.text(0, insert)} FROM ({moved.text(*inner)})")])
 
     def creates(self, *kinds: str) -> bool:
         modifiers = ("or", "replace", "temp", "temporary")

@@ -6,9 +6,10 @@ gets a new identifier. In neither case can dpsql tell whether the rows are the s
 
 from decimal import Decimal
 
-from dpsql.catalog import Place, Relation, split_name
-from dpsql.quoting import fold
-from dpsql.store.ledger import Account, Ledger, plain
+from dpsql.privacy.epsilon import plain
+from dpsql.sql.catalog import Place, Relation, split_name
+from dpsql.sql.quoting import fold
+from dpsql.store.ledger import Account, Ledger
 from dpsql.store.store import Store
 
 
@@ -50,7 +51,7 @@ def carry_over(store: Store, ledger: Ledger, table: Relation) -> str | None:
         )
     with store.transaction():
         account = ledger.record(table, "protect", Decimal(0), before.settings)
-        ledger.append(account, "carry", before.spent, {"account": before.id})
+        ledger.append(account, "carry", before.spent, {"account": before.id, "delta": plain(before.delta_spent)})
     return (
         f"{news} It takes over that one's budget and unit, and the {plain(before.spent)} spent, but not its releases. "
         "If it holds other people, raise its budget with dp_protect."

@@ -9,15 +9,17 @@ import re
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Context, Decimal
+from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 import duckdb
 
-from dpsql.catalog import Catalog, Place, Relation
 from dpsql.errors import DPSQLError
+from dpsql.privacy.epsilon import plain
 from dpsql.privacy.unit import Unit
-from dpsql.quoting import fold, quote_text
+from dpsql.sql.catalog import Catalog, Place, Relation
+from dpsql.sql.quoting import fold, quote_text
 from dpsql.store.store import Cached, Store, now
 
 TAG = re.compile(r"\[dpsql:([0-9a-f]{32})\]")
@@ -27,9 +29,19 @@ _WHENCE = ("attachment", "address")  # in an entry's detail: how a remote table 
 @dataclass(frozen=True)
 class Entry:
     number: int
+    happened_at: datetime
     event: str
     eps: Decimal
     detail: dict[str, Any]
+
+    @property
+    def delta(self) -> Decimal:
+        return Decimal(0 if self.event == "protect" else self.detail.get("delta", 0))
+
+    @property
+    def searches(self) -> list[int]:
+        """The entries whose ε a release counts as its own. Format 1 had one at most."""
+        return list(self.detail.get("searches", [self.detail.get("search")]))
 
 
 @dataclass
@@ -57,6 +69,15 @@ class Account:
     @property
     def budget(self) -> Decimal | None:
         return Decimal(self.settings["budget"]) if "budget" in self.settings else None
+
+    @property
+    def delta_spent(self) -> Decimal:
+        return sum((entry.delta for entry in self.entries), Decimal(0))
+
+    @property
+    def delta_cap(self) -> Decimal | None:
+        """A budget with no delta is a promise of pure ε."""
+        return Decimal(self.settings.get("delta", 0)) if self.settings.keys() & {"delta", "budget"} else None
 
     @property
     def remaining(self) -> Decimal | None:
@@ -89,8 +110,15 @@ class Ledger:
         """A table that another file's ledger tagged is protected here too, and a remote one always."""
         return bool(table.remote or TAG.search(table.comment) or self.of(table))
 
-    def require(self, table: Relation, eps: Decimal) -> None:
+    def require(self, table: Relation, eps: Decimal, delta: Decimal = Decimal(0)) -> None:
         for account in self.of(table):
+            if delta and account.delta_cap is not None and account.delta_spent + delta > account.delta_cap:
+                left = max(account.delta_cap - account.delta_spent, Decimal(0))
+                raise DPSQLError(
+                    f"{table.label} has a delta of {float(left):g} left, and this release needs {float(delta):g}.\n"
+                    "Give keys and leave delta out, or allow it first:\n"
+                    f"FROM dp_protect({quote_text(table.label)}, delta=>{float(account.delta_spent + delta):g});"
+                )
             if account.budget is not None and account.spent + eps > account.budget:
                 raise DPSQLError(
                     f"{table.label} has {plain(account.budget - account.spent)} of its budget of "
@@ -151,11 +179,8 @@ class Ledger:
                 account = accounts.setdefault(id_, Account(id_, label))
                 account.label = label
                 account.places.append(Place(origin, schema, name))
-            for number, id_, _, event, eps, detail in store.rows(f"FROM {store.schema}.dp_ledger ORDER BY entry ASC"):
-                accounts[id_].entries.append(Entry(number, event, eps, json.loads(detail)))
+            for number, id_, when, event, eps, detail in store.rows(
+                f"FROM {store.schema}.dp_ledger ORDER BY entry ASC"
+            ):
+                accounts[id_].entries.append(Entry(number, when, event, eps, json.loads(detail)))
         return accounts
-
-
-def plain(number: Decimal) -> str:
-    """0.5, not 0.500000000000."""
-    return format(number.normalize(Context(prec=60)), "f")

@@ -7,17 +7,21 @@ are made again whenever the ledger is opened.
 from contextlib import suppress
 
 from dpsql.axes.types import column_type
-from dpsql.catalog import REMOTE_MARK, Catalog, Relation, Remote
 from dpsql.errors import DPSQLError
-from dpsql.quoting import fold, quote_name, quote_text
+from dpsql.sql.catalog import REMOTE_MARK, Catalog, Relation, Remote
+from dpsql.sql.quoting import fold, quote_name, quote_text
 from dpsql.store.ledger import Ledger
 from dpsql.store.store import Cached, Store
 
 
 def empty_view_sql(name: str, columns: dict[str, str], message: str) -> str:
-    """An empty table would count 0 in plain DuckDB; this view says what to do instead."""
-    nulls = ", ".join(f"NULL::{type_} AS {quote_name(column)}" for column, type_ in columns.items())
-    return f"CREATE OR REPLACE VIEW {name} AS SELECT {nulls or 'NULL'} WHERE error({quote_text(message)})"
+    """An empty table would count 0 in plain DuckDB; this view says what to do instead.
+
+    Its columns fail too: a condition on a constant would be settled first, and the rest of the view thrown away.
+    """
+    error = f"error({quote_text(message)})"
+    failing = ", ".join(f"CAST({error} AS {type_}) AS {quote_name(column)}" for column, type_ in columns.items())
+    return f"CREATE OR REPLACE VIEW {name} AS SELECT {failing or 'NULL'} WHERE {error}"
 
 
 class StandIns:

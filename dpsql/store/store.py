@@ -9,12 +9,13 @@ from typing import Any, Generic, TypeVar
 
 import duckdb
 
-from dpsql.catalog import STORE_SCHEMA
 from dpsql.errors import DPSQLError
-from dpsql.own_sql import own_cursor
-from dpsql.quoting import quote_name, quote_text
+from dpsql.sql.built_ins import own_cursor
+from dpsql.sql.catalog import STORE_SCHEMA
+from dpsql.sql.quoting import quote_name, quote_text
+from dpsql.store import format1
 
-FORMAT = 1
+FORMAT = 2
 T = TypeVar("T")
 
 
@@ -35,7 +36,7 @@ class Store:
         )[0]
         self.schema = quote_name(self.home, STORE_SCHEMA)
         if self.exists():
-            self._check_format()
+            self.version()
 
     def cursor(self) -> duckdb.DuckDBPyConnection:
         """A cursor outside the caller's transaction, on which no macro can replace a built-in."""
@@ -45,6 +46,12 @@ class Store:
     def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self.lock:
             return self._cursor.execute(sql, parameters).fetchall()
+
+    @contextmanager
+    def reading(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """The store's own cursor, while no write can come between two reads."""
+        with self.lock:
+            yield self._cursor
 
     def exists(self) -> bool:
         found = f"FROM duckdb_schemas() WHERE database_name = {quote_text(self.home)} AND schema_name = "
@@ -64,7 +71,10 @@ class Store:
             try:
                 self._cursor.execute("BEGIN")
                 if not self.exists():
-                    create_store(self._cursor, self.schema)
+                    self._run_file("schema.sql", "releases.sql")
+                    self._cursor.execute(f"INSERT INTO {self.schema}.dp_format VALUES ({FORMAT})")
+                elif self.version() < FORMAT:
+                    self._migrate()
                 yield self._cursor
                 self._cursor.execute("COMMIT")
             except BaseException as error:
@@ -79,7 +89,18 @@ class Store:
             finally:
                 Store.generation += 1
 
-    def _check_format(self) -> None:
+    def _run_file(self, *names: str) -> None:
+        for name in names:
+            self._cursor.execute(Path(__file__).with_name(name).read_text(encoding="utf-8").format(store=self.schema))
+
+    def _migrate(self) -> None:
+        """A file keeps its format until its first write, and changes in that write's transaction."""
+        self._run_file("releases.sql")
+        macros = "FROM duckdb_functions() WHERE database_name = ? AND function_name = '_dp_range_in'"
+        format1.migrate(self._cursor, self.schema, keep_tables=bool(self.rows(macros, self.home)))
+        self._cursor.execute(f"UPDATE {self.schema}.dp_format SET version = {FORMAT}")
+
+    def version(self) -> int:
         try:
             (version,) = self.rows(f"SELECT max(version) FROM {self.schema}.dp_format")[0]
         except duckdb.Error:
@@ -91,6 +112,7 @@ class Store:
                 f"This database's ledger has format {version}, from a newer dpsql; this one reads up to {FORMAT}. "
                 "Upgrade dpsql."
             )
+        return int(version)
 
 
 class Cached(Generic[T]):
@@ -106,11 +128,6 @@ class Cached(Generic[T]):
             with self._store.lock:
                 held = self._held = (Store.generation, self._read())
         return held[1]
-
-
-def create_store(cursor: duckdb.DuckDBPyConnection, schema: str) -> None:
-    cursor.execute(Path(__file__).with_name("schema.sql").read_text(encoding="utf-8").format(store=schema))
-    cursor.execute(f"INSERT INTO {schema}.dp_format VALUES ({FORMAT})")
 
 
 def now() -> datetime:

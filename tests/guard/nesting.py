@@ -16,7 +16,7 @@ import duckdb
 
 import dpsql
 from dpsql.connection import Connection
-from dpsql.quoting import quote_text
+from dpsql.sql.quoting import quote_text
 
 VALUE, ROWS = "PLANTED", 7919
 SETUP = f"""

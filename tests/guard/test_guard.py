@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import dpsql
-from dpsql.catalog import Catalog
 from dpsql.guard.allowed import COUNTING_VIEWS
 from dpsql.guard.guard import Guard
+from dpsql.sql.catalog import Catalog
 from dpsql.sql.functions import FunctionList
 from dpsql.sql.tokens import Statement
 from tests.helpers import AGES, EXACT, PATIENTS, RANGE, publish
@@ -19,7 +19,7 @@ TABLE db.main."PATIENTS"
 SELECT 1; FROM patients
 SELECT (SELECT secret FROM patients LIMIT 1)
 SELECT count(*) FROM patients WHERE age BETWEEN 1 AND 9 AND secret > 0
-SELECT count(*) FROM patients WHERE age BETWEEN 1 AND (SELECT max(age) FROM patients)
+SELECT count(*) FROM patients WHERE age BETWEEN 1 AND (SELECT any_value(age) FROM patients)
 SELECT count(*) FROM patients WHERE age BETWEEN 1 AND peek()
 SELECT count(*) FROM patients p(secret, age) WHERE age BETWEEN 1 AND 9
 SELECT count(*) FROM patients TABLESAMPLE 10% WHERE age BETWEEN 1 AND 9
@@ -197,7 +197,7 @@ def test_a_view_or_macro_made_behind_its_back_is_seen(con):
     raw = con.raw
     publish(con, f"eps=>1, {AGES}")
     con.execute("SELECT abs(1)")
-    raw.execute("CREATE VIEW v AS FROM patients; CREATE MACRO m() AS (SELECT max(age) FROM patients)")
+    raw.execute("CREATE VIEW v AS FROM patients; CREATE MACRO m() AS (SELECT any_value(age) FROM patients)")
     for sql in ("FROM v", "SELECT m()"):
         with pytest.raises(dpsql.DPSQLError, match="protected"):
             con.execute(sql)

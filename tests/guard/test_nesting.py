@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from dpsql.guard import allowed, guard, names
+from dpsql.guard import allowed, guard, mentions
 from tests.guard.nesting import leaks
 
 
@@ -17,7 +17,7 @@ def test_no_nested_statement_shows_the_value_or_the_row_count():
     [
         (guard, "read_refusals", lambda *_: ()),
         (allowed, "COUNTING_VIEWS", frozenset()),
-        (names, "_NEVER_BEFORE_A_TABLE", ("copy",)),
+        (mentions, "_NEVER_BEFORE_A_TABLE", ("copy",)),
     ],
     ids=["scans", "row counts", "COPY"],
 )

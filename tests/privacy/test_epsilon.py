@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dpsql import DPSQLError
-from dpsql.privacy.epsilon import parse_epsilon, weak_notice
+from dpsql.privacy.epsilon import parse_epsilon, weak_notices
 
 
 def test_floats_count_as_the_decimals_they_print_as():
@@ -29,5 +29,6 @@ def test_a_bad_value_names_its_argument(value):
 
 
 def test_the_notice_starts_above_ten():
-    assert weak_notice(Decimal(10)) is None
-    assert "above 10" in weak_notice(Decimal("10.1"))
+    assert not weak_notices(Decimal(10), Decimal("1e-5"))
+    assert "above 10" in weak_notices(Decimal("10.1"))[0]
+    assert "delta" in weak_notices(Decimal(1), Decimal("0.001"))[0]

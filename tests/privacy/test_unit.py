@@ -10,34 +10,37 @@ import pytest
 
 import dpsql
 from dpsql.connection import open_session
-from dpsql.functions.request import Session, read_request
+from dpsql.histograms.histogram import Frame
 from dpsql.privacy.noise import measure
-from dpsql.releases import bounds, publish
+from dpsql.privacy.unit import Cap, Unit
+from dpsql.publishing import bounds, publish
+from dpsql.session.caller import Caller
+from dpsql.session.histogram_call import read_request
 from dpsql.sources.local import LocalTable
 from tests.audit import loss_between
 from tests.helpers import AGES, EXACT, cli, one, spent
 from tests.helpers import publish as histogram
 
 OTHERS = "CREATE TABLE t AS SELECT i AS person, (i % 4)::INTEGER AS x, ['a', 'b'][1 + i // 4 % 2] AS ward FROM range(80) r(i)"
-PEOPLE = {  # one person's rows, the arguments, and the cells that the rows are in
-    "one bin": ([(1, "a")] * 4, {}, lambda counts, tails: counts[0, 1] - 20),
-    "far over the cap": ([(1, "a")] * 400, {}, lambda counts, tails: counts[0, 1] - 20),
-    "several bins": ([(x, "a") for x in range(4)], {}, lambda counts, tails: np.clip(counts[0] - 20, 0, 1).sum()),
-    "tails": ([(-1, "a"), (9, "a"), (None, "a"), (9, "a")], {}, lambda counts, tails: np.clip(tails[0], 0, [1, 2, 1]).sum()),
-    "several keys": ([(1, "a"), (1, "b")] * 2, {"by_column": "ward", "keys": '["a", "b"]'}, lambda counts, tails: np.clip(counts[:2, 1] - 10, 0, 2).sum()),
+PEOPLE = {  # one person's rows, the arguments, and the cells that the rows are in: below, four bins, above, NULL
+    "one bin": ([(1, "a")] * 4, {}, lambda counts: counts[2] - 20),
+    "far over the cap": ([(1, "a")] * 400, {}, lambda counts: counts[2] - 20),
+    "several bins": ([(x, "a") for x in range(4)], {}, lambda counts: np.clip(counts[1:5] - 20, 0, 1).sum()),
+    "tails": ([(-1, "a"), (9, "a"), (None, "a"), (9, "a")], {}, lambda counts: np.clip(counts[[0, 5, 6]], 0, [1, 2, 1]).sum()),
+    "several keys": ([(1, "a"), (1, "b")] * 2, {"by_column": "ward", "keys": ["a", "b"]}, lambda counts: np.clip(counts[:2, 2] - 10, 0, 2).sum()),
 }  # fmt: skip
 
 
 class Counted:
-    """The real counting query, run once for each shape: an audit needs thousands of releases."""
+    """The real counting query, run once: an audit needs thousands of releases."""
 
     def __init__(self, source):
-        self.source, self.known = source, {}
+        self.source, self.known = source, None
 
     def count(self, counting):
-        if counting not in self.known:
-            self.known[counting] = self.source.count(counting)
-        return self.known[counting]
+        if self.known is None:
+            self.known = self.source.count(counting)
+        return self.known
 
 
 def audit(case, method):
@@ -49,15 +52,15 @@ def audit(case, method):
         for row in extra:
             opened.con.raw.execute("INSERT INTO t VALUES (999, ?, ?)", row)
         opened.con.execute("FROM dp_protect('t', unit=>'person', max_rows=>4)")
-        session = Session(opened.library, opened.library.catalog(opened.con.raw), "UTC", opened.runner.attachments)
+        caller = Caller(opened.library, opened.catalog(), opened.runner.attachments)
         request = read_request(
-            session, {"table": "t", "column": "x", "eps": "1", "lo": "0", "hi": "3", "method": method} | more
+            caller, {"table": "t", "column": "x", "eps": "1", "lo": "0", "hi": "3", "method": method} | more
         )
-        sides.append((Counted(LocalTable(opened.con.raw, request.table)), request, request.axis))
+        frame = Frame(tuple(c.name for c in request.columns), tuple(c.axis() for c in request.columns))
+        sides.append((Counted(LocalTable(opened.con.raw, request.table)), request, frame, Cap(Unit("person", 4), 0)))
 
     def stage(side):
-        arrays, tails = publish._add_noise(*side, Decimal(1))
-        return min(max(round(event(arrays["_dp_count"], np.array(tails))), 0), 4)
+        return min(max(round(event(publish._measure(*side, Decimal(1)).counts)), 0), 4)
 
     return loss_between(stage, *sides, runs=1500)
 
@@ -121,7 +124,7 @@ def test_the_unit_outlasts_other_changes_and_is_exported(tmp_path):
         con.execute(f"FROM dp_protect('t', max_rows=>3); DROP TABLE t; {OTHERS}")
         assert histogram(con, f"{EXACT}, {AGES}, name=>'more'", "t", "x")[-1][-1] == 6
         con.raw.execute("ALTER TABLE t RENAME ward TO w")
-        with pytest.raises(dpsql.DPSQLError, match="no such column"):
+        with pytest.raises(dpsql.DPSQLError, match="no such stored column"):
             histogram(con, f"eps=>1, {AGES}", "t", "x")
     out = tmp_path / "out.duckdb"
     assert "per ward" in cli("export", path, out).stdout

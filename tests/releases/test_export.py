@@ -38,9 +38,12 @@ def test_an_export_answers_the_same_and_holds_nothing_else(source):
             with pytest.raises(dpsql.DPSQLError, match="protected"):
                 analyst.execute(sql)
     with duckdb.connect(out.rename(out.with_name("moved.duckdb")), read_only=True) as stock:
-        assert all(stock.execute(sql).fetchall() == answers[sql] for sql in MACROS)
-        with pytest.raises(duckdb.Error, match="holds no rows"):
-            stock.execute("SELECT count(*) FROM patients").fetchall()
+        for sql in MACROS:
+            wanted = [tuple(pytest.approx(x) if isinstance(x, float) else x for x in row) for row in answers[sql]]
+            assert stock.execute(sql).fetchall() == wanted, sql
+        for condition in ("true", "age BETWEEN 30 AND 45", "age IS NULL", "age IS NOT NULL AND note = 'x'"):
+            with pytest.raises(duckdb.Error, match=r"holds no rows.*dp_range"):
+                stock.execute(f"SELECT count(*) FROM patients WHERE {condition}").fetchall()
 
 
 def test_nothing_is_overwritten_unasked_or_left_half_written(source):

@@ -2,6 +2,7 @@
 
 import warnings
 
+import duckdb
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -91,27 +92,35 @@ WITH old AS (FROM visits WHERE age >= 65) SELECT count(*), (SELECT count(*) FROM
 SELECT count(*), sum(b.hi) FROM visits v JOIN bands b ON v.age = b.lo
 SELECT count(*) FROM visits WHERE age IN (SELECT hi FROM bands)
 SELECT count(*) FROM visits WHERE age > (SELECT median(age) FROM visits WHERE {IN})
+SELECT count(*) FILTER (NOT age IN [1, NULL]), count_if(age <> ALL ([1, 5])), count_if(age IN ('1.6', 2.5)) FROM visits
+SELECT quantile_disc(age, -0.3), percentile_cont(0.2) WITHIN GROUP (ORDER BY age DESC) FROM visits WHERE {IN}
+SELECT sum(age + 9007199254740992), main.sum(age), age.sum(), round(exp(avg(ln(age))), 6) FROM visits WHERE age BETWEEN 1 AND 99
+SELECT day.year(), date_add(day, 3).month(), count(*), avg(day + 1) FROM visits WHERE day BETWEEN '2024-01-01 12:00' AND TIMESTAMP '2024-01-30' GROUP BY ALL ORDER BY ALL
+SELECT median(dose), median(-dose), quantile_cont(dose, [0.123, 0.777]) FROM visits WHERE dose < 9
+SELECT CASE WHEN ward = 'east' THEN ward ELSE 'other' END, count(*) FROM visits GROUP BY 1 ORDER BY 1
+SELECT count(*), sum(CASE WHEN {IN} THEN age ELSE 1 END) FROM visits WHERE age > 99 OR age < 0 OR age % 2 = 0
+SELECT sum(count_if(smoker > NULL)) OVER () FROM visits GROUP BY smoker
+SELECT age, sum(n) FROM (SELECT age, count(*) AS n FROM visits WHERE age = 1.5 GROUP BY age) GROUP BY ROLLUP (age)
+SELECT decade, count(*) FROM (SELECT age // 10 AS decade, secret FROM visits WHERE {IN}) WHERE decade > 2 GROUP BY 1 ORDER BY decade
+WITH old AS (FROM visits WHERE age >= 65) SELECT band, count(*) FROM old JOIN bands ON age = hi + 1 GROUP BY 1 ORDER BY 1
+SELECT count(*) FROM visits WHERE {IN} AND EXISTS (FROM bands WHERE hi = age)
+SELECT dayname(seen), count(*) FROM visits WHERE seen >= '2024-01-01' AND seen < '2024-01-30' GROUP BY 1 ORDER BY 1
 SELECT count(*) FROM visits WHERE age IN ({", ".join(map(str, range(0, 100, 3)))})
 """.strip().splitlines()
 
 REFUSED = {
     "SELECT age FROM visits": "show its rows",
-    "SELECT DISTINCT age FROM visits": "show its rows",
     "SELECT count(*) OVER () FROM visits": "show its rows",
     "SELECT *, count(*) FROM visits GROUP BY ALL": "show its rows",
     "FROM (FROM visits WHERE age > 3)": "show its rows",
     "SELECT count(*) FROM (FROM visits LIMIT 5)": "show its rows",
-    "SELECT count(*) FROM visits WHERE NOT age IN [1, NULL]": "plain literals",
     "SELECT count(*) FROM visits WHERE age < 'x'": "cannot be compared",
-    "SELECT max(age) FROM visits": "MAX",
-    "SELECT geomean(age) FROM visits": "GEOMEAN",
-    "SELECT count(*), mad(age) FROM visits": "MAD",
-    "SELECT count(DISTINCT age) FROM visits": "DISTINCT",
+    "SELECT geomean(age) FROM visits": "geomean",
+    "SELECT count(*), mad(age) FROM visits": "mad",
     "SELECT count(visits) FROM visits": "no release",
-    "SELECT count(*) FROM visits WHERE random() < 0.5": "RANDOM",
-    "SELECT count(*) FROM visits WHERE cost % 2 = 0": "within a bin",
+    "SELECT count(*) FROM visits WHERE random() < 0.5": "random",
     "SELECT count(*) FROM visits WHERE secret > 0": r"dp_histogram\('visits', 'secret', eps",
-    "SELECT count(*) FROM visits WHERE cost > 0 AND ward = 'x'": r"dp_histogram_by\('visits', 'cost', 'ward', keys",
+    "SELECT count(*) FROM visits WHERE cost > 0 AND ward = 'x'": r"dp_histogram\('visits', \['cost', 'ward'\], .*keys",
     "SELECT count(*) FROM visits WHERE age > 0 AND cost > 0": "age and cost together",
     "SELECT count(*) FROM visits USING SAMPLE 10": "sample",
     "SELECT count(*) FROM visits a, visits b": "join",
@@ -120,9 +129,6 @@ REFUSED = {
     "SELECT (SELECT count(*) FROM visits WHERE secret = 1) FROM (SELECT 1 AS secret)": "secret",
     "SELECT count(*) FROM visits WHERE EXISTS (FROM bands WHERE hi = secret)": "secret",
     "SELECT count(*) FROM visits WHERE grade >= 'a'::ENUM('c', 'a', 'b')": "order of an ENUM",
-    "SELECT sum(*) FROM visits": "not a count",
-    "SELECT quantile_disc(age, (-0.3)) FROM visits": "from the top",
-    "SELECT count(*) FROM visits WHERE (cost - 5)::BOOLEAN": "within a bin",
     "SELECT (SELECT count(*) FROM (SELECT age FROM visits) WHERE ward = 'east') FROM (SELECT 'x' AS ward)": "show its rows",
     "CREATE VIEW v AS SELECT count(*) FROM visits": "protected",
 }
@@ -241,11 +247,13 @@ def test_nothing_changes_with_the_rows():
     ("sql", "notice"),
     [
         ("SELECT age, count(*) FROM visits GROUP BY 1", "above 99 are left out"),
-        ("SELECT avg(age) FROM visits WHERE age > 50", "above 99 are left out"),
+        ("SELECT avg(age) FROM visits WHERE age > 50", "above 99 are counted as just above"),
         ("SELECT count(*) FROM visits WHERE age % 2 = 0", "left out"),
         ("SELECT count(*) FROM visits WHERE cost <= 500", "inside a bin"),
         ("SELECT sum(cost) FROM visits", "middle"),
-        ("SELECT floor(cost / 15), count(*) FROM visits GROUP BY 1", "lowest one"),
+        ("SELECT floor(cost / 15), count(*) FROM visits GROUP BY 1", "tells apart"),
+        ("SELECT count(*) FROM visits WHERE cost % 2 = 0", "tells apart"),
+        ("SELECT count(*) FROM visits WHERE (cost - 5)::BOOLEAN", "tells apart"),
         ("SELECT count(*) FROM visits WHERE ward = 'north'", "none of the keys"),
         ("SELECT count(*) FROM visits WHERE ward = 'north' AND ward <> 'south' AND age > 3", "none of the keys"),
         ("SELECT ward, count(age) FROM visits GROUP BY 1", "none of the keys"),
@@ -298,5 +306,51 @@ def test_sort_settings_change_no_answer_and_no_budget():
         ):
             assert result(con, sql) == result(con.raw, sql)
         con.execute("SET default_null_order = 'nulls_first'")
-        with pytest.raises(dpsql.DPSQLError, match="RESET default_null_order"):
-            con.execute("SELECT smoker, count(*) FROM visits GROUP BY 1 ORDER BY 1 NULLS LAST")
+        for order in ("", " NULLS LAST"):
+            sql = f"SELECT smoker, count(*) FROM visits GROUP BY 1 ORDER BY 1{order}"
+            assert result(con, sql) == result(con.raw, sql)
+
+
+@pytest.mark.parametrize(
+    ("setting", "sql"),
+    [
+        ("default_collation = nocase", "SELECT count(*) FROM t WHERE k = 'A'"),
+        ("default_collation = nocase", "SELECT count(*) FROM t GROUP BY k ORDER BY 1"),
+        ("integer_division = true", "SELECT n / 2, count(*), avg(n) FROM t GROUP BY 1 ORDER BY 1"),
+        ("integer_division = true", "SELECT count(*) FROM t WHERE n < 7 / 2"),
+        ("default_order = 'desc'", "SELECT percentile_disc(0.2) WITHIN GROUP (ORDER BY n) FROM t"),
+        ("threads = 1", "SELECT count(*) FROM t WHERE folded = 'A'"),
+    ],
+)
+def test_a_session_s_settings_hold(con, setting, sql):
+    con.execute("CREATE TABLE t (n INT, k TEXT, folded TEXT COLLATE nocase)")
+    con.execute("INSERT INTO t SELECT i, ['a', 'A', 'b'][1 + i % 3] AS k, k FROM range(10) r(i)")
+    publish(con, f"{EXACT}, lo=>0, hi=>9", "t", "n")
+    for column in ("k", "folded"):
+        publish(con, f"{EXACT}, keys=>['a', 'A', 'b']", "t", column)
+    con.execute("SELECT count(*) FROM t WHERE k = 'b'")
+    con.execute(f"SET {setting}")
+    assert result(con, sql) == result(con.raw, sql)
+
+
+def test_an_expression_fails_only_where_there_clearly_are_rows(con):
+    publish(con, "method=>'laplace', eps=>2, lo=>0, hi=>99")
+    assert one(con, "SELECT exp(avg(ln(age))) FROM patients") == pytest.approx(50, abs=8)
+    assert one(con, "SELECT avg((age - 18)::UTINYINT) FROM patients") == pytest.approx(37, abs=5)
+    assert one(con, "SELECT sum(1 / age) FROM patients") < 40
+    with pytest.raises(duckdb.Error, match="out of range"):
+        one(con, "SELECT avg((age - 50)::UTINYINT) FROM patients")
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "INSERT INTO kept (SELECT count(*) FROM patients)",
+        "INSERT INTO kept (n) ((SELECT count(*) FROM patients)) RETURNING n",
+        "WITH w AS (SELECT count(*) FROM patients) INSERT INTO kept FROM w ON CONFLICT DO NOTHING",
+    ],
+)
+def test_an_insert_takes_a_count(con, sql):
+    publish(con, f"{EXACT}, lo=>0, hi=>99")
+    con.execute(f"CREATE TABLE kept (n INT PRIMARY KEY); {sql}").fetchall()
+    assert one(con, "FROM kept") == 1000

@@ -5,7 +5,7 @@ import pytest
 
 import dpsql
 from dpsql.methods.table import METHODS
-from tests.helpers import EXACT, one, publish, spent
+from tests.helpers import EXACT, publish, spent
 
 pytestmark = pytest.mark.xdist_group("engines")
 BELOW, ABOVE = "below", "above"
@@ -35,7 +35,10 @@ CASES = {
 
 
 def tails(con):
-    return one(con.raw, "SELECT tails FROM _dpsql.dp_published ORDER BY number DESC")
+    """Below, above and NULL, in the newest release."""
+    histogram = con._library.open([*con._library.releases.all().values()][-1]).histogram
+    (axis,), counts = histogram.frame.axes, histogram.counts
+    return counts[: axis.lead].sum(), counts[axis.lead + axis.bins : -1].sum(), counts[-1]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -44,7 +47,7 @@ def test_awkward_rows(engine, case):
     rows = [(value,) for copies, value in enumerate([None, *places], 1) for _ in range(copies)]
     engine.create({"Odd %s'x": type_}, rows)
     counts = {row[0]: row[3] for row in publish(engine.con, f"{EXACT}, {arguments}", "FAR.T", "odd %S'x")}
-    counts |= dict(zip([BELOW, ABOVE, None], tails(engine.con)[0], strict=True))
+    counts |= dict(zip([BELOW, ABOVE, None], tails(engine.con), strict=True))
     wanted = dict.fromkeys(counts, 0)
     for (value,) in rows:
         wanted[places.get(value)] += 1

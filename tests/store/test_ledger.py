@@ -81,11 +81,13 @@ def test_a_full_disk_shows_and_charges_nothing(path):
         assert spent(con) == one(con, "SELECT count(*) FROM dp_releases()") == 0
 
 
-@pytest.mark.parametrize(("after", "kept"), [("store.releases.Releases.add", 0), ("releases.publish._give_notices", 1)])
+@pytest.mark.parametrize(
+    ("after", "kept"), [("store.releases.Releases.add", 0), ("publishing.publish._give_notices", 1)]
+)
 def test_kill_9_keeps_both_the_charge_and_the_release_or_neither(path, after, kept):
     done = in_a_process(
         path,
-        f"import dpsql.releases.publish\nreal = dpsql.{after}\ndpsql.{after} = lambda *given: (real(*given), os.kill(os.getpid(), 9))\n"
+        f"import dpsql.publishing.publish\nreal = dpsql.{after}\ndpsql.{after} = lambda *given: (real(*given), os.kill(os.getpid(), 9))\n"
         f"con.execute(\"FROM dp_histogram('patients', 'age', eps=>1, {AGES})\")",
     )
     assert done.returncode == -signal.SIGKILL

@@ -1,0 +1,65 @@
+"""Counting a set of values on each axis by lookups in the summed-area table: 2^d of them for a box."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from dpsql.axes.axis import Axis
+from dpsql.axes.ranges import Ranges
+from dpsql.histograms.histogram import Histogram
+
+Term = tuple[int, float]  # an index of the summed-area table on one axis, and its factor
+
+
+@dataclass(frozen=True)
+class Placed:
+    """What a set of values takes from an axis."""
+
+    terms: list[Term]
+    splits_a_bin: bool
+    left_out: list[int]  # the tails that it covers only in part
+
+
+def tails_taken(axis: Axis, values: Ranges) -> tuple[list[int], list[int]]:
+    """The tails, NULL among them, that a set of values covers wholly; and those that it covers in part."""
+    whole: list[int] = []
+    partly: list[int] = []
+    for cell, span in axis.tails.items():
+        if parts := values.within(*span):
+            (whole if parts[0] == span else partly).append(cell)
+    return whole + [axis.null] * values.null, partly
+
+
+def place(axis: Axis, values: Ranges | None) -> Placed:
+    """None takes every cell."""
+    if values is None:
+        return Placed([(axis.cells, 1.0)], False, [])
+    ends = [end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)]
+    indexes, shares = axis.place(axis.as_ticks(ends))
+    terms: list[Term] = []
+    for number, index in enumerate(indexes.tolist()):
+        sign, share = 1.0 if number % 2 else -1.0, 0.0 if shares is None else shares.item(number)
+        terms.append((axis.lead + index, sign * (1 - share)))
+        if share:
+            terms.append((axis.lead + index + 1, sign * share))
+    whole, partly = tails_taken(axis, values)
+    for cell in whole:
+        terms += [(cell, -1.0), (cell + 1, 1.0)]
+    return Placed(terms, shares is not None, partly)
+
+
+def corners(box: Sequence[Placed]) -> Iterator[tuple[tuple[int, ...], float]]:
+    for corner in itertools.product(*(side.terms for side in box)):
+        index, factors = zip(*corner, strict=True)
+        yield index, math.prod(factors)
+
+
+def total(histogram: Histogram, box: Sequence[Placed]) -> float:
+    table = histogram.summed
+    return sum((table.item(index) * factor for index, factor in corners(box)), 0.0)
+
+
+def as_count(estimate: float) -> int:
+    """An estimate as COUNT shows it."""
+    return max(math.floor(estimate + 0.5), 0)

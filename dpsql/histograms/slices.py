@@ -1,0 +1,117 @@
+"""One axis as a query sees it: the values that it takes, in pieces that it treats alike.
+
+An *atom* is the part of one cell that lies in one piece. A tail is never shared out, as nothing is known of where its
+rows lie: it is taken whole, or else its atom has a share of zero, so that error bars still know of it.
+"""
+
+from collections.abc import Set
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpsql.axes.axis import Axis
+from dpsql.axes.ranges import Ranges
+from dpsql.axes.types import Ticks
+from dpsql.histograms.error_tree import Floats, Indexes
+from dpsql.histograms.lookups import tails_taken
+
+
+@dataclass(frozen=True)
+class Wanted:
+    values: Ranges | None = None  # None takes all
+    apart: bool = False  # the query needs the column's values, so tails and cuts make pieces
+    cuts: Set[int] = frozenset()  # ticks that begin a piece
+    every_bin: bool = False  # each bin begins one too
+    unplaced: Set[int] = frozenset()  # tails whose values the query would tell apart
+
+
+@dataclass(frozen=True)
+class Atoms:
+    cell: Indexes
+    share: Floats
+    low: Ticks  # a tail stands at its value nearest to the bins
+    high: Ticks
+    missing: Ticks  # of the cell's ticks, how many the atom lacks; counted modulo 2^64
+    size: Ticks
+
+
+@dataclass(frozen=True)
+class Slices:
+    axis: Axis
+    atoms: Atoms
+    starts: Indexes  # the first atom of each piece
+    left_out: list[int]
+
+    @cached_property
+    def piece(self) -> Indexes:
+        """Of each atom."""
+        return np.repeat(np.arange(len(self.starts)), np.diff(self.starts, append=len(self.atoms.cell)))
+
+    @cached_property
+    def partial(self) -> NDArray[np.bool_]:
+        return np.asarray(self.atoms.missing != 0)
+
+    @property
+    def splits_a_bin(self) -> bool:
+        return bool((self.partial & (self.atoms.share > 0)).any())
+
+    @property
+    def cell(self) -> Indexes:
+        """The first of each piece."""
+        return self.atoms.cell[self.starts]
+
+    @property
+    def low(self) -> Ticks:
+        return self.atoms.low[self.starts]
+
+    @property
+    def high(self) -> Ticks:
+        return self.atoms.high.take(np.append(self.starts, len(self.atoms.cell))[1:] - 1)
+
+
+def slice_axis(axis: Axis, wanted: Wanted) -> Slices:
+    values = Ranges.everything(axis.type) if wanted.values is None else wanted.values
+    cuts = axis.as_ticks(sorted(cut for cut in wanted.cuts if axis.first < cut <= axis.last))
+    whole, partly = tails_taken(axis, values)
+    left_out = sorted([*partly, *(cell for cell in whole if cell in wanted.unplaced)])
+    tails = {cell: _tail_atom(axis, cell, cell not in left_out) for cell in sorted([*whole, *partly])}
+    below = [atom for cell, atom in tails.items() if cell < axis.lead]
+    parts = [*below, _bin_atoms(axis, values, cuts), *(atom for cell, atom in tails.items() if cell >= axis.lead)]
+    atoms = Atoms(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Atoms)))
+    if wanted.every_bin:
+        begins = np.ones(len(atoms.cell), bool)
+    else:
+        begins = np.arange(len(atoms.cell)) == 0
+        if wanted.apart:
+            is_tail = (atoms.cell < axis.lead) | (atoms.cell >= axis.lead + axis.bins)
+            begins[1:] = is_tail[1:] | is_tail[:-1] | (np.diff(cuts.searchsorted(atoms.low, side="right")) > 0)
+    return Slices(axis, atoms, np.flatnonzero(begins), left_out)
+
+
+def _tail_atom(axis: Axis, cell: int, taken: bool) -> Atoms:
+    tick = axis.first if cell == axis.null else axis.first - 1 if cell < axis.lead else axis.last + 1
+    ticks, missing, size = (axis.as_ticks([number]) for number in (tick, int(not taken), int(taken)))
+    return Atoms(np.array([cell]), np.array([float(taken)]), ticks, ticks, missing, size)
+
+
+def _bin_atoms(axis: Axis, values: Ranges, cuts: Ticks) -> Atoms:
+    ends = axis.as_ticks([end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)])
+    marks = _marks(axis, ends, cuts) if len(ends) else ends
+    taken = ends.searchsorted(marks[:-1], side="right") % 2 == 1
+    low, past = marks[:-1][taken], marks[1:][taken]
+    index, _ = axis.place(low)
+    start, end = axis.edges[index], axis.edges[index + 1]
+    missing, share = (end - start) - (past - low), np.ones(len(low))
+    split = missing != 0
+    share[split] = axis.type.distance(low[split], past[split]) / axis.type.distance(start[split], end[split])
+    return Atoms(index + axis.lead, np.maximum(share, 1e-300), low, past - 1, missing, past - low)
+
+
+def _marks(axis: Axis, ends: Ticks, cuts: Ticks) -> Ticks:
+    """The ends of the spans, and the cuts and edges between them, in order."""
+    edges = axis.edges[axis.edges.searchsorted(ends[0]) : axis.edges.searchsorted(ends[-1], side="right")]
+    others = np.unique(np.concatenate([ends, cuts[(cuts > ends[0]) & (cuts < ends[-1])]]))
+    others = others[axis.edges[axis.edges.searchsorted(others)] != others]
+    return np.insert(edges, edges.searchsorted(others), others)

@@ -1,0 +1,201 @@
+"""Publishing: check what is free to check, search, count, add noise, and commit the charge with the result."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from dpsql.axes.axis import Axis
+from dpsql.axes.choose import rooms, with_found_bounds
+from dpsql.errors import DPSQLError, notify
+from dpsql.histograms.error_tree import ErrorTree
+from dpsql.histograms.histogram import Frame, Histogram
+from dpsql.privacy.epsilon import LEAST, plain, weak_notices
+from dpsql.privacy.noise import variance
+from dpsql.privacy.unit import Cap, Unit, row_eps
+from dpsql.publishing.request import Column, Request
+from dpsql.publishing.searches import Searches, found_bounds, with_found_keys
+from dpsql.releases.library import Library
+from dpsql.sources.counting import GENERATED, Counting, Source
+from dpsql.sql.quoting import fold
+from dpsql.store.ledger import TAG, Entry
+from dpsql.store.records import Record, frames_json
+from dpsql.store.store import now
+
+
+def publish(library: Library, source: Source, request: Request) -> Record:
+    # One at a time: racing calls can neither overspend, nor change the unit, nor draw the same release twice.
+    with library.store.writing:
+        if known := _known(library, request):
+            return known
+        library.store.require_writable()
+        names = {fold(column.name) for column in request.columns}
+        displaced = [r for r in library.answering(request.table) if set(map(fold, r.columns)) == names]
+        record = _draw(library, source, request)
+        library.stand_ins.remember(request.table)
+    _give_notices(library, request, record, displaced[0] if displaced else None)
+    return record
+
+
+def _draw(library: Library, source: Source, request: Request) -> Record:
+    unit = _unit(library, request)
+    cap = Cap.drawn(unit) if unit else None
+    searches = Searches(library, source, request, cap)
+    found = _search(searches)
+    eps = request.eps - sum(search.eps for search in found.values())
+    frame = Frame(tuple(column.name for column in request.columns), _axes(request, found))
+    histogram = _measure(source, request, frame, cap, eps)
+    if searches.serve_as_counts:
+        histogram = _with_search(histogram, *found.values())
+    return _commit(library, request, unit, eps, list(found.values()), [histogram])
+
+
+def _measure(source: Source, request: Request, frame: Frame, cap: Cap | None, eps: Decimal) -> Histogram:
+    """Proof sketch. A row is in one cell, tails included, and the method spends `eps` on them all together.
+
+    That is ε per row: privacy/unit.py says why it protects a person.
+    """
+    layouts = [axis.layout for axis in frame.axes]
+    request.check_size(layouts)
+    exact = source.count(Counting(list(zip(frame.columns, frame.axes, strict=True)), cap))
+    estimate = request.method.run(exact, row_eps(eps, cap.unit if cap else None), request.workload, layouts)
+    return Histogram(frame, estimate.counts.astype(float), estimate.error)
+
+
+def _search(searches: Searches) -> dict[str, Entry]:
+    """By column. All of the call must fit the budget before any of it is spent."""
+    request = searches.request
+    paid = {column.name: entry for column in searches.columns if (entry := searches.paid(column))}
+    eps, delta = (sum((getattr(entry, part) for entry in paid.values()), Decimal(0)) for part in ("eps", "delta"))
+    searches.library.ledger.require(request.table, request.eps - eps, request.delta - delta)
+    found = {}
+    for column in searches.columns:
+        found[column.name] = search = paid.get(column.name) or searches.run(column)
+        (with_found_keys if column.keyed else found_bounds)(request, column, search)  # a failure spares the others
+    return found
+
+
+def _axes(request: Request, found: Mapping[str, Entry]) -> tuple[Axis, ...]:
+    def axis(column: Column, room: int | None) -> Axis:
+        if column.known:
+            return column.axis(room)
+        if column.keyed:
+            return with_found_keys(request, column, found[column.name]).axis()
+        bounds = found_bounds(request, column, found[column.name])
+        return replace(column, shape=with_found_bounds(column.type, column.shape, bounds, room)).axis(room)
+
+    axes = [axis(column, None) for column in request.columns]
+    open_ = [] if request.alone else [place for place, column in enumerate(request.columns) if not column.sized]
+    fixed = math.prod(one.bins for place, one in enumerate(axes) if place not in open_)
+    for place, room in zip(open_, rooms([axes[place].bins for place in open_], fixed), strict=True):
+        if room < axes[place].bins:
+            axes[place] = axis(request.columns[place], room)
+    return tuple(axes)
+
+
+def _with_search(histogram: Histogram, search: Entry) -> Histogram:
+    """Each key and NULL have been measured twice, so the two are averaged by their precision."""
+    (axis,), searched = histogram.frame.axes, variance(Fraction(search.detail["row_eps"]))
+    counts, variances, twice = (
+        histogram.counts.copy(),
+        histogram.error.spreads[0].copy(),
+        [*range(axis.bins), axis.null],
+    )
+    gain = variances[twice] / (variances[twice] + searched)
+    counts[twice] += gain * (np.array(search.detail["counts"]) - counts[twice])
+    variances[twice] = gain * searched
+    return Histogram(histogram.frame, counts, ErrorTree.independent(variances))
+
+
+def _commit(
+    library: Library,
+    request: Request,
+    unit: Unit | None,
+    eps: Decimal,
+    searches: Sequence[Entry],
+    histograms: Sequence[Histogram],
+) -> Record:
+    with library.store.transaction() as cursor:
+        name = request.name or _free_name(library, request)
+        detail = {"name": name, "searches": [search.number for search in searches]}
+        record = Record(
+            number=len(library.releases.all()) + 1,
+            name=name,
+            account=library.ledger.record(request.table, "release", eps, detail),
+            kind=request.kind,
+            method=request.method.name,
+            eps=request.eps,
+            delta=plain(request.delta_spent),
+            covers="all error" if request.method.honest_bars else "noise only",
+            published_at=now(),
+            retired=False,
+            call=json.dumps(request.call),
+            unit_column=unit.column if unit else None,
+            max_rows=unit.max_rows if unit else None,
+            frames_json=frames_json([histogram.frame for histogram in histograms]),
+        )
+        library.releases.add(cursor, record, histograms)
+    library.keep(record, histograms)
+    return record
+
+
+def _unit(library: Library, request: Request) -> Unit | None:
+    if (unit := library.ledger.unit(request.table)) is None:
+        return None
+    column = next((name for name in request.types if fold(name) == fold(unit.column)), None)
+    if column is None or request.types[column] == GENERATED:
+        label = request.table.label
+        raise DPSQLError(f"{label} is protected per {unit.column}, and has no such stored column now. Put it back.")
+    if row_eps(request.eps, unit) < LEAST:
+        raise DPSQLError(
+            f"eps divided by max_rows ({unit.max_rows:,}) is below {LEAST:f}. Raise eps, or lower max_rows."
+        )
+    return Unit(column, unit.max_rows)
+
+
+def _known(library: Library, request: Request) -> Record | None:
+    """The release that this same call made before."""
+    own, call = library.published(request.table), request.call
+    if request.name is None:
+        known = next((record for record in own if json.loads(record.call) == call), None)
+    else:
+        known = library.releases.all().get(fold(request.name))
+        if known and not (known in own and json.loads(known.call) | {"name": call["name"]} == call):
+            raise DPSQLError(
+                f"The release {known.name!r} exists with other arguments, and a release never changes. "
+                "Give a new name, or read that one with dp_bins."
+            )
+    if known and known.retired:
+        notify(f"The release {known.name!r} is retired and answers no queries. A new name publishes afresh.")
+    return known
+
+
+def _free_name(library: Library, request: Request) -> str:
+    columns = [column.name for column in request.columns]
+    stem = f"{request.table.name}_" + ("_by_".join(reversed(columns)) if request.kind == "by" else "_".join(columns))
+    names = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(2)))
+    return next(name for name in names if fold(name) not in library.releases.all())
+
+
+def _give_notices(library: Library, request: Request, release: Record, displaced: Record | None) -> None:
+    for weak in weak_notices(request.eps, request.delta_spent):
+        notify(weak)
+    if unit := release.unit:
+        notify(
+            f"{release.name!r} counts at most {unit.max_rows:,} of the rows of each {unit.column}, chosen at random, "
+            "so its counts run low where people have more."
+        )
+    if displaced and displaced.eps > request.eps:
+        notify(
+            f"Queries now use {release.name!r} in place of {displaced.name!r}, which has a higher eps "
+            f"({plain(displaced.eps)}). dp_retire on the new one undoes that."
+        )
+    if set(TAG.findall(request.table.comment)) - library.ledger.accounts().keys():
+        notify(f"{request.table.label} is also in another ledger, whose budget and unit do not apply in this one.")
+    if library.store.path is None and request.table.origin and not request.table.origin.startswith("memory:"):
+        notify(f"The ledger is in memory, so what {request.table.label} has spent will be forgotten. Open a file.")

@@ -1,0 +1,137 @@
+"""Each aggregate, written over weighted pieces instead of rows. Counts are plain SQL; the rest go to Python."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dpsql.histograms.pieces import Pieces
+from dpsql.rewrite.aggregates import BARS, Aggregate, Bar
+from dpsql.rewrite.context import Context
+from dpsql.rewrite.relation import DOUBTFUL, ENDS, PIECE, WEIGHT, at_part, is_wide, part_name
+from dpsql.rewrite.scope import Scope
+from dpsql.sql import syntax
+from dpsql.sql.syntax import Node
+from dpsql.statistics.tasks import Asked, Estimates, Presence, Scenarios
+
+_ROWS = f"sum(coalesce({WEIGHT}, 1))"  # an outer join's row with no match counts once
+_NEVER_NULL = ("count", "count_star")
+_PIECES = f"coalesce({PIECE}, -1)"
+
+
+def as_count(context: Context, signed: Node) -> Node:
+    return context.sql("CAST(greatest(round($signed), 0) AS BIGINT)", signed=signed)
+
+
+@dataclass(frozen=True)
+class Writer:
+    scope: Scope
+    pieces: Pieces
+    measured: Sequence[Node]  # the references whose value an aggregate takes
+
+    def estimate(self, aggregate: Aggregate) -> Node:
+        context, original = self.scope.context, dict(aggregate.node)
+        if aggregate.counts:
+            return self._typed(aggregate, as_count(context, self._rows(aggregate)))
+        many = aggregate.fractions if isinstance(aggregate.fractions, list) else None
+        asked = [Asked(aggregate.statistic, fraction) for fraction in many or ()] or [_asked(aggregate)]
+        texts = context.callback(
+            Estimates(self.pieces, asked), syntax.call("row", *[self._lists(aggregate)] * len(asked))
+        )
+        sql = (
+            "CASE WHEN $texts[1][1] IS NOT NULL THEN cast_to_type($texts[1], $own) END"
+            if many
+            else "cast_to_type($texts[1][1], $own)"
+        )
+        return context.sql(sql, texts=texts, own=original)
+
+    def signed_count(self, count: Aggregate) -> Node:
+        """Not rounded, and NULL where DuckDB's count_if is."""
+        rows = self._rows(count)
+        if syntax.name_of(count.node) in _NEVER_NULL:
+            return rows
+        return self.scope.context.sql("CASE WHEN $own IS NOT NULL THEN $rows END", rows=rows, own=count.node)
+
+    def _typed(self, count: Aggregate, value: Node) -> Node:
+        if syntax.name_of(count.node) in _NEVER_NULL:
+            return value
+        sql = "CASE WHEN $own IS NOT NULL THEN cast_to_type($value, $own) END"
+        return self.scope.context.sql(sql, value=value, own=count.node)
+
+    def _rows(self, count: Aggregate) -> Node:
+        test = syntax.all_of(self._tests(count))
+        if test is None:
+            return self.scope.context.sql(f"coalesce({_ROWS}, 0)")
+        return self.scope.context.sql(f"coalesce({_ROWS} FILTER ($test), 0)", test=test)
+
+    def bar(self, bar: Bar) -> Node:
+        context = self.scope.context
+        task = Scenarios(self.pieces, [_asked(aggregate) for aggregate in bar.aggregates], bar.confidence)
+        scenarios = context.callback(task, syntax.call("row", *map(self._lists, bar.aggregates)))
+        values = {
+            id(aggregate.node): context.sql(
+                "cast_to_type(_dp_texts[$n], $own)", n=syntax.constant(n), own=aggregate.node
+            )
+            for n, aggregate in enumerate(bar.aggregates, 1)
+        }
+        return context.sql(
+            "list_aggregate(list_transform($scenarios, lambda _dp_texts: $value), $end)",
+            scenarios=scenarios,
+            value=syntax.substituted(bar.expression, lambda node: values.get(id(node))),
+            end=syntax.constant(BARS[syntax.name_of(bar.node)]),
+        )
+
+    def has_rows(self) -> Node:
+        """Whether a group is shown. A ROLLUP's total stands for no rows too."""
+        unmatched = f" OR count({WEIGHT}) < count(*)" * self.scope.outer_join
+        return self.scope.context.sql(f"({_ROWS} >= 0.5 AND NOT bool_and({DOUBTFUL})) OR count(*) = 0{unmatched}")
+
+    def clearly_has_rows(self) -> Node:
+        context = self.scope.context
+        answer = context.callback(Presence(self.pieces), context.sql(f"list({_PIECES})"))
+        return context.sql("CAST($answer[1][1] AS BOOLEAN)", answer=answer)
+
+    def _tests(self, aggregate: Aggregate) -> list[Node]:
+        sql, seen = self.scope.context.sql, []
+        for place, cell in sorted(aggregate.blind):
+            seen.append(
+                sql(
+                    "$own IS DISTINCT FROM $cell",
+                    own=syntax.column(part_name("cell", place)),
+                    cell=syntax.constant(cell),
+                )
+            )
+        return [*aggregate.tests, *seen]
+
+    def _lists(self, aggregate: Aggregate) -> Node:
+        """What statistics/tasks.py is given. One group's lists are built from the same rows in the same order."""
+        sql = self.scope.context.sql
+        variants = [self._variants(argument) for argument in aggregate.arguments]
+        known = [sql("$x IS NOT NULL", x=middle) for middle, *_ in variants]
+        parts = {"test": syntax.all_of([*self._tests(aggregate), *known]) or sql("true")}
+        order = ""
+        if aggregate.statistic.ranked:
+            order, parts["rank"] = f" ORDER BY $rank ASC, {PIECE} ASC", variants[0][0]
+
+        def listed(item: Node) -> Node:
+            return sql(f"list($item{order}) FILTER ($test)", item=item, **parts)
+
+        return syntax.call("row", listed(sql(_PIECES)), *(syntax.call("row", *map(listed, own)) for own in variants))
+
+    def _variants(self, argument: Node) -> list[Node]:
+        """An argument at the middle of each piece; then with each wide column in turn at its two ends."""
+        scope, inside = self.scope, set(map(id, syntax.walk(argument)))
+        places = {scope.own[id(column)] for column in self.measured if id(column) in inside}
+        ends = [
+            at_part(scope, argument, self.measured, {place: end}, "middle")
+            for place in sorted(places)
+            if is_wide(scope, place)
+            for end in ENDS
+        ]
+        can_try = not any(
+            node.get("class") == "SUBQUERY" or syntax.name_of(node) == "error" for node in syntax.walk(argument)
+        )
+        tried = [scope.context.sql("TRY($x)", x=end) if can_try else end for end in ends]
+        return [at_part(scope, argument, self.measured, {}, "middle"), *tried]
+
+
+def _asked(aggregate: Aggregate) -> Asked:
+    return Asked(aggregate.statistic, None if isinstance(aggregate.fractions, list) else aggregate.fractions)

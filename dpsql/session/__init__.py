@@ -1,0 +1,1 @@
+"""A statement's way to DuckDB: the dp_ calls, the caches, and the order of the steps."""

@@ -1,0 +1,1 @@
+"""Aggregates over weighted pieces, each with its error bar. All of it is post-processing."""

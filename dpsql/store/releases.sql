@@ -1,0 +1,28 @@
+-- The releases, since format 2. See records.py.
+CREATE TABLE {store}.dp_release (
+    number INTEGER PRIMARY KEY,
+    name VARCHAR NOT NULL,
+    account VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    method VARCHAR NOT NULL,
+    eps DECIMAL(24, 12) NOT NULL, -- the searches for bounds and keys included
+    delta VARCHAR NOT NULL, -- an exact decimal
+    covers VARCHAR NOT NULL, -- what its error bars cover
+    published_at TIMESTAMP NOT NULL, -- UTC
+    retired BOOLEAN NOT NULL,
+    call VARCHAR NOT NULL, -- JSON: the arguments, in one spelling
+    unit_column VARCHAR, -- NULL where ε is per row
+    max_rows INTEGER,
+    frames VARCHAR NOT NULL -- JSON: for each histogram, its columns and their axes
+);
+
+-- Arrays are little-endian. The counts are flat, with the last axis fastest. See histograms/error_tree.py.
+CREATE TABLE {store}.dp_cells (
+    release INTEGER NOT NULL,
+    histogram INTEGER NOT NULL,
+    batch INTEGER NOT NULL, -- a histogram that grows has a row for each addition, from 0
+    levels VARCHAR NOT NULL, -- JSON: the number of nodes in each level of the error tree
+    counts BLOB NOT NULL, -- doubles
+    parents BLOB NOT NULL, -- 32-bit integers
+    spreads BLOB NOT NULL -- doubles
+);
