@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/run
 	@$(BIN)/dpsql demo
 
-test: .venv/dev
+test: .venv/dev .venv/oldest_duckdb
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: .venv/dev
@@ -32,3 +32,7 @@ $(BIN)/python:
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[dev]'
 	@touch $@ .venv/run
+
+# The oldest version that the docs promise an export opens in.
+.venv/oldest_duckdb: | $(BIN)/python
+	$(BIN)/python -m pip install -q --target $@ 'duckdb==1.4.1'

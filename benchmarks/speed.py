@@ -92,6 +92,23 @@ def counting(con, bins, literals):
     return seconds(lambda: [con.execute(*query).fetchall() for query in queries])
 
 
+def columns():
+    con, names = dpsql.connect(), itertools.count()
+    con.execute("CREATE TABLE t AS SELECT hash(i) % 256 AS x, hash(-i) % 256 AS y FROM range(20000000) r(i)")
+    call = "SELECT count(*) FROM dp_histogram('t', ['x', 'y'], eps=>0.5, lo=>$1, hi=>$2, name=>$3)"
+    bounds = [{"x": end, "y": end} for end in (0, 255)]
+    ours = seconds(lambda: con.execute(call, [*bounds, f"r{next(names)}"]).fetchall())
+    raw = con.raw
+    scan = seconds(lambda: raw.execute("SELECT x, y, count(*) FROM t GROUP BY ALL").fetchnumpy())
+    yield "Publishing 20M rows on 256 × 256 bins / a plain GROUP BY", ours / scan
+    box = "SELECT count(*) FROM t WHERE x BETWEEN 3 AND {} AND y BETWEEN 9 AND 200".format
+    boxes = seconds(lambda: [con.execute(box(end)).fetchall() for end in range(250)])
+    yield (
+        "A count on two columns / `SELECT 1`",
+        boxes / seconds(lambda: [raw.execute("SELECT 1").fetchall() for _ in range(250)]),
+    )
+
+
 def sql():
     big, publishing = published(50_000_000, 4096)
     raw = big.raw
@@ -127,7 +144,7 @@ def sql():
 
 if __name__ == "__main__":
     print("| What | Measured |\n|---|---|")
-    for name, figure in itertools.chain(methods(), beside_opendp(), sql()):
+    for name, figure in itertools.chain(methods(), beside_opendp(), sql(), columns()):
         print(f"| {name} | {figure:.3g} |", flush=True)
     print()
     growth()

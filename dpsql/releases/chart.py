@@ -5,13 +5,16 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dpsql.axes.axis import Span
 from dpsql.axes.ranges import Ranges
 from dpsql.errors import DPSQLError, notify
+from dpsql.releases.heat_map import draw_heat_map
 from dpsql.releases.release import Release
+from dpsql.releases.steps import bins_a_step, joined_bins, label, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,34 +24,20 @@ _MOST_STEPS = 256
 
 @dataclass(frozen=True)
 class Bar:
-    first: int  # ticks, both inclusive
-    last: int
-    bins: int
+    span: Span
     count: float
     low: float
     high: float
 
 
 def bars(release: Release, key: int | None, most: int) -> list[Bar]:
-    """Along the last axis. Neighbouring bins are joined, a round number at a time, to leave at most `most`."""
-    axis = release.frame.axes[-1]
-    bins, starts = axis.shown_count, [*axis.shown_bins()[1].tolist(), axis.last + 1]
-    run = next(size for power in range(9) for lead in (1, 2, 5) if bins <= most * (size := lead * 10**power))
-    others = [None if key is None else Ranges(((key, key),))] * (len(release.frame.axes) - 1)
-    found = []
-    for first in range(0, bins, run):
-        span = starts[first], starts[min(first + run, bins)] - 1
-        found.append(Bar(*span, run, *release.bar([*others, Ranges((span,))])))
-    return found
+    """Along the last axis."""
+    keyed = [] if key is None else [Ranges(((key, key),))]
+    return [Bar(span, *release.bar([*keyed, Ranges((span,))])) for span in joined_bins(release.frame.axes[-1], most)]
 
 
-def label(release: Release, bar: Bar) -> str:
-    type_ = release.frame.axes[-1].type
-    first = type_.text(bar.first)
-    if type_.half_open:
-        return f"from {first.removesuffix('.0').removesuffix(' 00:00:00')}"
-    last = type_.text(bar.last)
-    return first if first == last else f"{first} to {last}"
+def is_heat_map(release: Release, keys: Sequence[int | None]) -> bool:
+    return len(release.frame.axes) > 1 and None in keys
 
 
 def title(release: Release, key: int | None) -> str:
@@ -58,19 +47,25 @@ def title(release: Release, key: int | None) -> str:
 
 
 def picture(release: Release, parts: Sequence[int | None], format_: str) -> bytes:
-    """A PNG or an SVG, with a panel for each part."""
+    """A PNG or an SVG, with a panel for each key, or else as a heat map."""
     try:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
     except ImportError:
         raise DPSQLError("A picture needs matplotlib: pip install '.[plots]' in dpsql's folder.") from None
     with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
-        across = math.ceil(len(parts) / 4)
-        down = math.ceil(len(parts) / across)
-        figure = Figure(figsize=(8 * across, 1.5 + 2.5 * down), layout="constrained")
-        for place, part in enumerate(parts, 1):
-            _draw(figure.add_subplot(down, across, place, sharey=figure.axes[0] if place > 1 else None), release, part)
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower right", ncols=2, frameon=False)
+        if is_heat_map(release, parts):
+            figure = Figure(figsize=(8, 6), layout="constrained")
+            draw_heat_map(figure, release, title(release, None))
+        else:
+            across = math.ceil(len(parts) / 4)
+            down = math.ceil(len(parts) / across)
+            figure = Figure(figsize=(8 * across, 1.5 + 2.5 * down), layout="constrained")
+            for place, part in enumerate(parts, 1):
+                shared = figure.axes[0] if place > 1 else None
+                _draw(figure.add_subplot(down, across, place, sharey=shared), release, part)
+            handles = figure.axes[0].get_legend_handles_labels()
+            figure.legend(*handles, loc="outside lower right", ncols=2, frameon=False)
         with warnings.catch_warnings(record=True, action="always") as caught:
             figure.savefig(data := io.BytesIO(), format=format_, dpi=120)
     if any("missing from" in str(warning.message) for warning in caught):
@@ -83,18 +78,15 @@ def _draw(axes: "Axes", release: Release, part: int | None) -> None:
     counts, lows, highs = np.array([(bar.count, bar.low, bar.high) for bar in steps]).T
     band = f"95% ({release.record.covers})"
     if axis.type.kind == "category":
-        names = [label(release, bar) for bar in steps]
+        names = [label(axis, bar.span) for bar in steps]
         axes.bar(names, counts, yerr=[counts - lows, highs - counts], capsize=3, label=f"estimate, {band}")
-        axes.tick_params(axis="x", labelrotation=90 * (sum(map(len, names)) > 70))
+        axes.tick_params(axis="x", labelrotation=90 * (len(names) * (max(map(len, names)) + 2) > 70))
     else:
-        ticks = [*(bar.first for bar in steps), axis.last + (not axis.type.half_open)]
-        edges: Any = [axis.type.float_value(t) if axis.type.kind == "float" else t / axis.type.scale for t in ticks]
+        edges = positions(axis, [bar.span for bar in steps])
         if axis.type.temporal:
-            microseconds = np.array(edges) * (86400e6 if axis.type.kind == "date" else 1e6)
-            edges = microseconds.astype("datetime64[us]").clip(max=np.datetime64("9999-12-31"))
             axes.tick_params(axis="x", labelrotation=30)
         axes.fill_between(edges, [*lows, lows[-1]], [*highs, highs[-1]], step="post", alpha=0.3, lw=0, label=band)
         axes.step(edges, [*counts, counts[-1]], where="post", lw=1, label="estimate")
-    run = steps[0].bins
+    run = bins_a_step(axis, _MOST_STEPS)
     axes.set(title=title(release, part), xlabel=release.frame.columns[-1])
     axes.set_ylabel("rows per bin" if run == 1 else f"rows per {run:,} bins")

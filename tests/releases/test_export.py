@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import duckdb
 import pytest
 
@@ -14,6 +19,14 @@ MACROS = [
     "FROM dp_range('patients_age', 30, 45)",
 ]
 MACROS += ["FROM dp_bins('split', key=>'x')", "FROM dp_range('split', 3, 50, key=>'x', confidence=>0.9)"]
+MACROS += [
+    "FROM dp_bins('pair') ORDER BY bin LIMIT 40",
+    "FROM dp_range('pair', {age: 33}, {age: 95, seen: TIMESTAMP '2024-02-11 07:00'})",
+    "FROM dp_range('pair', NULL, {SEEN: '2024-03-01'})",
+    "FROM dp_range('pair', NULL, NULL)",
+    "FROM dp_range('doses', 0.25, 'inf')",
+    "SELECT a, r.* FROM (VALUES (-5), (30), (400)) v(a), dp_range('patients_age', a, 300) r ORDER BY a",
+]
 
 
 @pytest.fixture
@@ -24,6 +37,13 @@ def source(tmp_path):
         publish(con, "eps=>1, name=>'old'", column="secret")
         con.execute("FROM dp_retire('old')")
         con.execute(f"FROM dp_histogram_by('patients', 'age', 'note', keys=>['x', 'y'], eps=>1, {AGES}, name=>'split')")
+        con.execute(
+            "CREATE TABLE visits AS SELECT i % 90 AS age, i / 700 AS dose, TIMESTAMP '2024-01-01' + INTERVAL (i) HOUR AS seen FROM range(3000) r(i)"
+        )
+        con.execute("FROM dp_histogram('visits', 'dose', eps=>1, edges=>[0.1, 0.2, 0.5, 3], name=>'doses')")
+        con.execute(
+            "FROM dp_histogram('visits', ['age', 'seen'], eps=>1, lo=>{age: 10, seen: '2024-01-01'}, hi=>{age: 79, seen: '2024-04-01'}, width=>{age: 10, seen: INTERVAL 1 MONTH}, name=>'pair')"
+        )
         answers = {sql: con.execute(sql).fetchall() for sql in QUERIES + MACROS}
     return tmp_path / "db.duckdb", tmp_path / "out.duckdb", answers
 
@@ -56,3 +76,15 @@ def test_nothing_is_overwritten_unasked_or_left_half_written(source):
     assert "patients_age" not in cli("export", database, out, "--overwrite", "--release", "split").stdout
     with dpsql.connect(out) as analyst:
         assert analyst.execute("SELECT name FROM dp_releases()").fetchall() == [("split",)]
+
+
+def test_every_macro_runs_in_the_oldest_duckdb(source):
+    oldest, (database, out, answers) = Path(sys.prefix) / "oldest_duckdb", source
+    if not oldest.is_dir():
+        pytest.skip("make test installs it")
+    assert cli("export", database, out).returncode == 0
+    code = f"import duckdb; con = duckdb.connect({str(out)!r}); print(duckdb.__version__, *(len(con.execute(sql).fetchall()) for sql in {MACROS!r}))"
+    shown = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(oldest)}, text=True
+    )
+    assert shown.split() == ["1.4.1", *(str(len(answers[sql])) for sql in MACROS)]

@@ -56,3 +56,10 @@ def test_a_script_writes_a_file_and_cannot_read_itself(run, clinic, tmp_path):
     status, out, err = run(clinic, "-c", ".read 'a b.sql'")
     assert (status, out) == (1, '[{"a": 1}]\n') and "reads itself" in err and "line 6 of a b.sql" in err
     assert json.loads((tmp_path / "out.json").read_text())[0]["spent"] == 1
+
+
+def test_two_columns_are_a_heat_map(run):
+    table = "CREATE TABLE t AS SELECT i % 4 AS a, ['low', 'high'][1 + (i % 4 = 3)::INT] AS k FROM range(4000) r(i)"
+    call = "SELECT 1 FROM dp_histogram('t', ['a', 'k'], eps=>100, lo=>{a: 0}, hi=>{a: 3}, keys=>{k: ['low', 'high']})"
+    status, out, _ = run("-c", f"{table}; {call};\n.plot")
+    assert status == 0 and f"high │{' ' * 36}{'█' * 12}\n low │{'█' * 36}\n" in out

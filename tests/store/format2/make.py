@@ -1,0 +1,46 @@
+"""Writes the fixtures of format 2 into this folder. They are made once, and never again after the format's release."""
+
+import gzip
+import json
+import tempfile
+from pathlib import Path
+
+import dpsql
+from dpsql.connection import open_session
+from dpsql.releases.export import export
+
+SETUP = """
+SET TimeZone = 'Europe/Berlin';
+CREATE TABLE visits AS SELECT i // 2 AS person, (hash(i) % 90)::INT AS age, (hash(i, 1) % 40)::DOUBLE AS cost,
+    ['east', 'west', 'north'][1 + i % 3] AS ward, TIMESTAMPTZ '2024-03-01' + INTERVAL (i) HOUR AS seen FROM range(2000) r(i);
+FROM dp_protect('visits', budget=>20, delta=>1e-8, unit=>'person', max_rows=>2);
+FROM dp_histogram('visits', 'age', eps=>1, edges=>[0, 18, 65, 120], name=>'ages');
+FROM dp_histogram('visits', 'cost', eps=>2, lo=>0, hi=>40, width=>5, name=>'costs');
+FROM dp_histogram('visits', ['ward', 'seen'], eps=>4, delta=>1e-9, lo=>{seen: '2024-03-01'}, hi=>{seen: '2024-06-01'},
+    width=>{seen: INTERVAL 1 MONTH}, name=>'months');
+FROM dp_histogram_by('visits', 'age', 'ward', keys=>['east'], eps=>1, lo=>0, hi=>99, width=>10, method=>'s2', name=>'by');
+"""
+QUESTIONS = [
+    "SELECT name, column_name, by_column, method, eps::DOUBLE, bins, unit, max_rows FROM dp_releases()",
+    "SELECT spent::DOUBLE FROM dp_budget()",
+    "SELECT sum(delta) FROM dp_ledger()",
+    "SELECT count(*) FROM visits WHERE age >= 18 AND age < 65",
+    "SELECT count(*) FROM visits WHERE cost >= 5 AND cost < 20",
+    "SELECT count(*) FROM visits WHERE ward = 'west' AND seen < '2024-03-31 22:00:00+00'",
+    "SELECT round(estimate, 6), low, high FROM dp_range('by', 20, 49, key=>'east')",
+    "SELECT lo.ward, epoch(lo.seen), round(count, 6), round(prefix, 6) FROM dp_bins('months') ORDER BY bin",
+]
+
+if __name__ == "__main__":
+    here = Path(__file__).parent
+    with tempfile.TemporaryDirectory() as folder:
+        clinic, public = Path(folder) / "clinic2.duckdb", Path(folder) / "public2.duckdb"
+        with dpsql.connect(clinic) as con:
+            con.execute(SETUP)
+            answers = {sql: con.execute(sql).fetchall() for sql in QUESTIONS}
+        with open_session(str(clinic), True, None) as opened:
+            export(opened.library, public, [], False)
+        for path in (clinic, public):
+            (here / f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
+    lines = (f" {json.dumps(sql)}: {json.dumps(rows)}" for sql, rows in answers.items())
+    (here / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
