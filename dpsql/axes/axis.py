@@ -85,7 +85,7 @@ class Axis(Cells):
     def stored(self) -> Stored:
         return {"kind": type(self).__module__.rpartition(".")[2], "type": self.type.sql, **self.terms()}
 
-    @property
+    @cached_property
     def single_valued(self) -> bool:
         return self.last + 1 - self.first == self.bins
 
@@ -120,6 +120,13 @@ class Axis(Cells):
         share = self.type.distance(start, ticks[inside]) / self.type.distance(start, end)
         shares[inside] = np.maximum(share, math.ulp(0.0))
         return index, shares
+
+    def place_few(self, ticks: list[int]) -> list[tuple[int, float]]:
+        """`place`, without the cost of NumPy where a subtraction does."""
+        if self.single_valued:
+            return [(tick - self.first, 0.0) for tick in ticks]
+        index, shares = self.place(self.as_ticks(ticks))
+        return list(zip(index.tolist(), [0.0] * len(ticks) if shares is None else shares.tolist(), strict=True))
 
     def shown_bins(self) -> tuple[NDArray[np.intp], Ticks, Ticks]:
         """The bins as dp_bins shows them: the first of `bins` in each, and its `lo` and `hi`."""

@@ -29,7 +29,8 @@ class Ranges:
 
     @staticmethod
     def between(type_: ColumnType, first: int, last: int) -> "Ranges":
-        return Ranges.of([(max(first, type_.least), min(last, type_.most))])
+        first, last = max(first, type_.least), min(last, type_.most)
+        return Ranges(((first, last),) if first <= last else ())
 
     @staticmethod
     def union(sets: Iterable["Ranges"]) -> "Ranges":

@@ -1,8 +1,7 @@
 """Counting a set of values on each axis by lookups in the summed-area table: 2^d of them for a box."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dpsql.axes.axis import Axis
@@ -36,23 +35,24 @@ def place(axis: Axis, values: Ranges | None) -> Placed:
     if values is None:
         return Placed([(axis.cells, 1.0)], False, [])
     ends = [end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)]
-    indexes, shares = axis.place(axis.as_ticks(ends))
     terms: list[Term] = []
-    for number, index in enumerate(indexes.tolist()):
-        sign, share = 1.0 if number % 2 else -1.0, 0.0 if shares is None else shares.item(number)
+    for number, (index, share) in enumerate(axis.place_few(ends)):
+        sign = 1.0 if number % 2 else -1.0
         terms.append((axis.lead + index, sign * (1 - share)))
         if share:
             terms.append((axis.lead + index + 1, sign * share))
+    splits_a_bin = len(terms) > len(ends)
     whole, partly = tails_taken(axis, values)
     for cell in whole:
         terms += [(cell, -1.0), (cell + 1, 1.0)]
-    return Placed(terms, shares is not None, partly)
+    return Placed(terms, splits_a_bin, partly)
 
 
-def corners(box: Sequence[Placed]) -> Iterator[tuple[tuple[int, ...], float]]:
-    for corner in itertools.product(*(side.terms for side in box)):
-        index, factors = zip(*corner, strict=True)
-        yield index, math.prod(factors)
+def corners(box: Sequence[Placed]) -> list[tuple[tuple[int, ...], float]]:
+    found: list[tuple[tuple[int, ...], float]] = [((), 1.0)]
+    for side in box:
+        found = [((*corner, index), product * factor) for corner, product in found for index, factor in side.terms]
+    return found
 
 
 def total(histogram: Histogram, box: Sequence[Placed]) -> float:

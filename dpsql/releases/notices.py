@@ -17,7 +17,7 @@ class Notices:
     def of_box(self, sides: Sequence[Placed | Slices]) -> list[str]:
         found = [self.split] if any(side.splits_a_bin for side in sides) else []
         for place, side in enumerate(sides):
-            found += self.left_out(place, side.left_out)
+            found += self.left_out(place, side.left_out) if side.left_out else ()
         return found
 
     def of_pieces(self, pieces: Pieces) -> list[str]:

@@ -44,7 +44,7 @@ class PlainCount:
         if math.prod(len(side.terms) for side in sides) > _MOST_SHOWN:
             return None
         table, lines = self.release.histogram.summed, []
-        for index, factor in reversed(list(lookups.corners(sides))):
+        for index, factor in reversed(lookups.corners(sides)):
             share = "" if abs(factor) == 1 else f"{abs(factor):.17g} * "
             lines.append(f"    {'-' if factor < 0 else '+'} {share}{table.item(index)!r}  -- prefix{list(index)}\n")
         return f"SELECT CAST(greatest(round(0e0\n{''.join(lines)}), 0) AS BIGINT) AS {quote_name(self.name)}"
