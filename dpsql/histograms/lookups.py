@@ -16,7 +16,7 @@ class Placed:
     """What a set of values takes from an axis."""
 
     terms: list[Term]
-    splits_a_bin: bool
+    split: list[int]  # the cells that it takes a share of
     left_out: list[int]  # the tails that it covers only in part
 
 
@@ -33,19 +33,20 @@ def tails_taken(axis: Axis, values: Ranges) -> tuple[list[int], list[int]]:
 def place(axis: Axis, values: Ranges | None) -> Placed:
     """None takes every cell."""
     if values is None:
-        return Placed([(axis.cells, 1.0)], False, [])
+        return Placed([(axis.cells, 1.0)], [], [])
     ends = [end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)]
     terms: list[Term] = []
+    split = []
     for number, (index, share) in enumerate(axis.place_few(ends)):
         sign = 1.0 if number % 2 else -1.0
         terms.append((axis.lead + index, sign * (1 - share)))
         if share:
+            split.append(axis.lead + index)
             terms.append((axis.lead + index + 1, sign * share))
-    splits_a_bin = len(terms) > len(ends)
     whole, partly = tails_taken(axis, values)
     for cell in whole:
         terms += [(cell, -1.0), (cell + 1, 1.0)]
-    return Placed(terms, splits_a_bin, partly)
+    return Placed(terms, split, partly)
 
 
 def corners(box: Sequence[Placed]) -> list[tuple[tuple[int, ...], float]]:

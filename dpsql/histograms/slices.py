@@ -54,10 +54,6 @@ class Slices:
         return np.asarray(self.atoms.missing != 0)
 
     @property
-    def splits_a_bin(self) -> bool:
-        return bool((self.partial & (self.atoms.share > 0)).any())
-
-    @property
     def cell(self) -> Indexes:
         """The first of each piece."""
         return self.atoms.cell[self.starts]

@@ -1,46 +1,94 @@
-"""What an analyst should know of an answer. It follows from the query and noisy values alone."""
+"""What an analyst should know of an answer. It follows from the query and noisy values alone.
+
+Where rows lie inside a bin is covered by the error bars, so it gets a notice only where it could move an answer much.
+"""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from dpsql.histograms.error_tree import Floats
 from dpsql.histograms.histogram import Histogram
 from dpsql.histograms.lookups import Placed
 from dpsql.histograms.pieces import Pieces
 from dpsql.histograms.slices import Slices
+
+_MUCH = 0.05
 
 
 @dataclass(frozen=True)
 class Notices:
     name: str  # of the release
     histogram: Histogram
+    _prefixes: dict[int, Floats] = field(default_factory=dict)
 
-    def of_box(self, sides: Sequence[Placed | Slices]) -> list[str]:
-        found = [self.split] if any(side.splits_a_bin for side in sides) else []
+    def of_box(self, sides: Sequence[Placed]) -> list[str]:
+        found = []
         for place, side in enumerate(sides):
-            found += self.left_out(place, side.left_out) if side.left_out else ()
+            if side.split:
+                prefix = self._prefix(place)
+                doubt = sum(prefix[cell + 1] - prefix[cell] for cell in side.split)
+                taken = sum(prefix[index] * factor for index, factor in side.terms)
+                found += [self.split(place)] * self._is_much(doubt, taken)
+            if side.left_out:
+                found += self.left_out(place, side.left_out)
         return found
 
     def of_pieces(self, pieces: Pieces) -> list[str]:
-        return self.of_box(pieces.slices)
+        found = []
+        for place, slices in enumerate(pieces.slices):
+            found += [self.split(place)] * self._splits_much(place, slices) + self.left_out(place, slices.left_out)
+        return found
 
-    @property
-    def split(self) -> str:
+    def _splits_much(self, place: int, slices: Slices) -> bool:
+        """Each stretch from one split bin to the next may be an answer of its own."""
+        atoms = slices.atoms
+        if not (split := slices.partial & (atoms.share > 0)).any():
+            return False
+        rows, starts = (
+            np.diff(self._prefix(place))[atoms.cell],
+            np.flatnonzero(np.diff(atoms.cell, prepend=atoms.cell[0]) == 0),
+        )
+        doubts, stretches = (np.add.reduceat(rows * share, starts) for share in (split, atoms.share))
+        return any(map(self._is_much, doubts, stretches))
+
+    def _is_much(self, doubt: float, whole: float) -> bool:
+        """With no noise to hide in, any doubt is."""
+        return bool(self.histogram.noiseless or doubt >= _MUCH * whole)
+
+    def _prefix(self, place: int) -> Floats:
+        """Of one axis, summed over the others."""
+        if place not in self._prefixes:
+            counts = self.histogram.counts
+            rows = counts.sum(axis=tuple(other for other in range(counts.ndim) if other != place))
+            self._prefixes[place] = np.append(0, np.maximum(rows, 0).cumsum())
+        return self._prefixes[place]
+
+    def split(self, place: int, falls: str = "falls") -> str:
         return (
-            f"A bound falls inside a bin of {self.name!r}, so the answer takes a share of that bin "
-            "as if its rows were spread evenly. dp_bins shows where the bins begin."
+            f"A bound on {self.histogram.frame.columns[place]} {falls} inside a bin of {self.name!r}, whose rows are "
+            "taken to be spread evenly. dp_low and dp_high allow for that."
         )
 
-    @property
-    def may_split(self) -> str:
-        return self.split.replace("A bound falls", "A bound may fall").replace(", so", "; then")
+    def may_split(self, place: int) -> str:
+        return self.split(place, "may fall")
 
     @property
     def only_clear(self) -> str:
         return "min, max, mode and DISTINCT see only the bins that clearly hold rows, so rare values are missed."
 
-    def middles(self, place: int) -> str:
-        column = self.histogram.frame.columns[place]
-        return f"Each bin of {column} in {self.name!r} holds many values, so its middle stands for all of its rows."
+    def middles(self, place: int) -> list[str]:
+        """If the bins of the middle half of the rows are wide beside that half."""
+        axis, column = self.histogram.frame.axes[place], self.histogram.frame.columns[place]
+        prefix = self._prefix(place)[axis.lead : axis.lead + axis.bins + 1]
+        first, last = (prefix.searchsorted(prefix[0] + (prefix[-1] - prefix[0]) * np.array([0.25, 0.75])) - 1).clip(0)
+        rows, edges = np.diff(prefix)[first : last + 1], axis.edges[first : last + 2]
+        widths = axis.type.distance(edges[:-1], edges[1:] - 1)
+        spread = float(axis.type.distance(edges[:1], edges[-1:] - 1)[0])
+        wide = self._is_much(float(np.dot(rows, widths)), rows.sum() * spread + 1e-300)
+        text = f"The bins of {column} in {self.name!r} are wide, and the middle of each stands for its rows."
+        return [f"{text} dp_low and dp_high allow for that."] * wide
 
     def told_apart(self, place: int) -> str:
         return (
@@ -59,7 +107,10 @@ class Notices:
             for side, sign, bound in self._filled(place, tails)
         ]
 
-    def at_bound(self, place: int, tails: Iterable[int]) -> list[str]:
+    def at_bound(self, place: int, tails: Iterable[int], fraction: float) -> list[str]:
+        """A tail does not move a quantile, if it is far smaller than the `fraction` of rows beyond that."""
+        prefix = self._prefix(place)
+        tails = [cell for cell in tails if self._is_much(prefix[cell + 1] - prefix[cell], fraction * prefix[-2])]
         return [
             f"Rows with {self.histogram.frame.columns[place]} {side} {bound} are counted as just {side} it: "
             f"{self.name!r} does not know how far they lie, and no error bar covers that."

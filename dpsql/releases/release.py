@@ -35,6 +35,16 @@ class Release:
         """Its number of bins; for dp_histogram_by, those of one key."""
         return self.frame.axes[-1].shown_count if self.record.kind == "by" else self.frame.bins
 
+    @property
+    def bar_notices(self) -> list[str]:
+        """What its error bars leave out."""
+        record, notices = self.record, []
+        if record.covers != "all error":
+            notices.append(f"The bars of {record.name!r} cover its noise only, not what {record.method} smooths away.")
+        if record.unit:
+            notices.append(f"The bars of {record.name!r} are about its capped rows: {record.unit}.")
+        return notices
+
     def count(self, box: Box) -> tuple[float, list[str]]:
         """The signed estimate, by lookups, and its notices."""
         placed = [lookups.place(axis, values) for axis, values in zip(self.frame.axes, box, strict=True)]

@@ -123,7 +123,7 @@ class ReleaseView:
                 terms.append((index, sign))
             else:
                 terms += [(index, sign * (1 - shares)), (index + (shares > 0), sign * shares)]
-                notify(notices.split)
+                notify(notices.split(place))
         return terms
 
 

@@ -128,13 +128,13 @@ def find_bars(scope: Scope, aggregates: list[Aggregate]) -> list[Bar]:
             parts = list(syntax.walk(expression))
             inside = set(map(id, parts))
             own = [aggregate for aggregate in aggregates if id(aggregate.node) in inside]
-            if why := _why_no_bar(expression, own):
+            if why := why_no_bar(expression, own):
                 raise Unanswerable(f"{context.shown(node)} has no answer: {why}")
             bars.append(Bar(node, expression, _confidence(context, more), own))
     return bars
 
 
-def _why_no_bar(expression: Node, aggregates: list[Aggregate]) -> str | None:
+def why_no_bar(expression: Node, aggregates: list[Aggregate]) -> str | None:
     if any(part.get("class") == "WINDOW" or syntax.name_of(part) in BARS for part in syntax.walk(expression)):
         return "a bar is for one group, so it takes no window and no other bar"
     inside = {id(part) for aggregate in aggregates for part in syntax.walk(aggregate.node)}

@@ -29,6 +29,8 @@ class Context:
     library: Library
     scratch: Scratch
     parameters: Parameters
+    adds_bars: bool = False
+    bars: list[int] = field(default_factory=list)  # the outputs that were given them
     notices: list[str] = field(default_factory=list)
     used: list[Release] = field(default_factory=list)
     _columns: dict[Relation, dict[str, str]] = field(default_factory=dict)

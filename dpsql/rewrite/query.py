@@ -11,6 +11,7 @@ from dpsql.rewrite.references import protected_tables
 from dpsql.rewrite.refusal import Unanswerable, Unpublished, refusal
 from dpsql.rewrite.scope import bind, reader_of
 from dpsql.rewrite.select import rewrite_select
+from dpsql.rewrite.shown_bars import add_bars
 from dpsql.rewrite.tidy import name_outputs, respell
 from dpsql.sql import syntax
 from dpsql.sql.catalog import Relation
@@ -28,7 +29,8 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
         if root is None:
             raise Unanswerable("this statement would read its rows")
         name_outputs(context, root)
-        respell(context, root, {fold(name) for table in tables for name in context.columns(table)})
+        columns = {fold(name) for table in tables for name in context.columns(table)}
+        respell(context, root, columns)
         found = _after_inlining(context, root)
         parents, lacking = Parents(root), []
         for node, relation in found:
@@ -41,6 +43,8 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
             raise _refusal_with_calls(context, lacking)
         # Binding reads no row, and rejects what DuckDB would, in the user's own words.
         execute(context.connection, Statement(f"DESCRIBE {query.sql}", query.parameters)).fetchall()
+        if context.adds_bars and [parents.query_of(node) is root for node, _ in found] == [True]:
+            context.bars = add_bars(context, root, columns)
         for node, relation in found:
             rewrite_select(bind(context, Parents(root), node, relation))
         return syntax.render(context.connection, root)[0]

@@ -47,7 +47,7 @@ def count_by_row(
 
 def _notices(scope: Scope, place: int, every: Sequence[Bound]) -> list[str]:
     axis, release = scope.frame.axes[place], scope.release
-    notices = [] if axis.single_valued else [release.notices.may_split]
+    notices = [] if axis.single_valued else [release.notices.may_split(place)]
     for cell in axis.tails:
         if any(bound.upper == (cell >= axis.lead) for bound in every):
             notices += [

@@ -32,6 +32,8 @@ def rewrite_select(scope: Scope) -> None:
     table = pieces_table(scope, pieces, uses)
     scope.context.notices += _notices(scope, aggregates, uses, pieces, table)
 
+    scope.context.notices += scope.release.bar_notices if len(bars) > 2 * len(scope.context.bars) else ()
+
     writer = Writer(scope, pieces, [column for use in uses for column in use.measured])
     in_bars = [aggregate for bar in bars for aggregate in bar.aggregates]
     written, others = [(bar.node, writer.bar(bar)) for bar in bars], _without(aggregates, in_bars)
@@ -100,11 +102,21 @@ def _notices(
             set(slices.atoms.cell[[0, -1, *[-2] * (len(slices.piece) > 1)]].tolist()) if len(slices.piece) else set()
         )
         blind = {cell for aggregate in aggregates for at, cell in aggregate.blind if at == place}
-        found += notices.left_out(place, sorted(blind & taken)) + notices.at_bound(place, sorted(use.at_bound & taken))
+        found += notices.left_out(place, sorted(blind & taken))
+        found += notices.at_bound(place, sorted(use.at_bound & taken), _outermost_fraction(aggregates))
         if is_wide(scope, place) and use.measured:
-            found.append(notices.middles(place))
+            found += notices.middles(place)
         if is_wide(scope, place) and (use.joined or (use.opaque and not is_even_in_bins(scope, use.opaque, table))):
             found.append(notices.told_apart(place))
     if not aggregates or any(aggregate.statistic.only_clear for aggregate in aggregates):
         found.append(notices.only_clear)
     return found
+
+
+def _outermost_fraction(aggregates: Sequence[Aggregate]) -> float:
+    """How near an end of the rows the aggregates look: a half for a median alone, and nothing for a sum."""
+    fractions: list[float] = []
+    for aggregate in aggregates:
+        given = 0.5 if syntax.name_of(aggregate.node) == "median" else aggregate.fractions or 0
+        fractions += [] if aggregate.counts else map(float, given if isinstance(given, list) else [given])
+    return min((min(abs(fraction), 1 - abs(fraction)) for fraction in fractions), default=0)

@@ -14,12 +14,12 @@ from dpsql.sql.syntax import Node
 def name_outputs(context: Context, root: Node) -> None:
     """Pin the name that each unnamed output has now, before its expression changes."""
     outputs = (item for node in syntax.walk(root) for item in node.get("select_list", ()))
-    unnamed = [item for item in outputs if not (item.get("alias") or syntax.is_column(item) or _gives_several(item))]
+    unnamed = [item for item in outputs if not (item.get("alias") or syntax.is_column(item) or gives_several(item))]
     for item, name in zip(unnamed, syntax.render(context.connection, *unnamed), strict=True):
         item["alias"] = name
 
 
-def _gives_several(output: Node) -> bool:
+def gives_several(output: Node) -> bool:
     return any(node["type"] == "STAR" or syntax.name_of(node) == "unnest" for node in syntax.walk(output, False))
 
 
@@ -58,6 +58,12 @@ def _any_of_list(node: Node) -> list[Node]:
 
 
 def _spell_out_bars(select: Node, columns: Set[str]) -> None:
+    for node in list(syntax.walk(select, into_queries=False)):
+        if node["type"] == "FUNCTION" and syntax.name_of(node) in BARS and node.get("arguments"):
+            node["arguments"][0]["expression"] = spelled_out(select, syntax.arguments_of(node)[0], columns)
+
+
+def spelled_out(select: Node, expression: Node, columns: Set[str]) -> Node:
     """In dp_low(n), an output's alias stands for its expression."""
     aliases = {name: item for name, item in output_names(select).items() if name not in columns}
 
@@ -69,6 +75,4 @@ def _spell_out_bars(select: Node, columns: Set[str]) -> None:
             syntax.substituted({**aliases[name], "alias": ""}, lambda inner: spelled(inner, {*seen, name}))
         )
 
-    for node in list(syntax.walk(select, into_queries=False)):
-        if node["type"] == "FUNCTION" and syntax.name_of(node) in BARS and node.get("arguments"):
-            node["arguments"][0]["expression"] = syntax.substituted(syntax.arguments_of(node)[0], spelled)
+    return syntax.substituted(expression, spelled)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from dpsql.histograms.lookups import as_count
 from dpsql.releases.release import Box, Release
 
 
@@ -20,3 +21,10 @@ class Answered:
 
     releases: list[Release] = field(default_factory=list)
     box: Box | None = None  # of a plain count
+    bars: list[int] = field(default_factory=list)  # the outputs whose low and high ends were added as further ones
+
+    def count_bar(self) -> tuple[int, int] | None:
+        if self.box is None:
+            return None
+        _, low, high = self.releases[0].bar(self.box)
+        return as_count(low), as_count(high)

@@ -3,6 +3,8 @@
 What a plain count does not need is imported where it is used, so that the first answer comes sooner.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import duckdb
@@ -43,13 +45,22 @@ class Runner:
         macros.install(connection)
         self.library, self.attachments, self.connection = library, attachments, connection
         self.upkeep, self.scratch = Upkeep(library, connection), Scratch(connection, macros.callbacks)
-        self.answered = Answered()
+        self.answered, self._adds_bars = Answered(), False
         self._macros, self._functions, self._counts = macros, FunctionList(connection), Counts()
         self._seen = (Store.generation, Runner._changes)
         self._catalog: Catalog | None = None
 
     def cursor(self) -> "Runner":
         return Runner(self.library, self.attachments, self._macros, self.connection.cursor())
+
+    @contextmanager
+    def adding_bars(self, wanted: bool) -> Iterator[None]:
+        """Within it, a query's estimates are followed by the ends of their bars. `answered` says which have them."""
+        self._adds_bars = wanted
+        try:
+            yield
+        finally:
+            self._adds_bars = False
 
     def forget(self) -> None:
         """Drop what was learnt of the catalog, which may have changed."""
@@ -99,7 +110,9 @@ class Runner:
             answer, self.answered = counted
             return answer
         context = self._context(guard, statement)
+        context.adds_bars = self._adds_bars and kind == "SELECT"
         rewritten = _rewrite(context, statement)
+        self.answered.bars = context.bars
         self.answered.releases += context.used
         if kind != "SELECT":
             self.upkeep.before_write(statement, guard.catalog)

@@ -7,6 +7,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, TextIO
 
+from dpsql.shell.estimates import NOISE_MARK, Estimated
 from dpsql.shell.terminal import columns_of, cut, one_line, width
 
 _SHOWN, _NARROWEST = 40, 12
@@ -35,7 +36,7 @@ def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) 
     tail = deque(enumerate(rows, len(head) + 1), _SHOWN // 2)
     total, shown = tail[-1][0] if tail else len(head), [*head, *(row for _, row in tail)]
     values = [[row[i] for row in shown] for i in range(len(names))]
-    numeric = [any(type(value) in (int, float, Decimal) for value in column) for column in values]
+    numeric = [any(type(value) in (int, float, Decimal, Estimated) for value in column) for column in values]
     columns = [[one_line(name), *_readable(column)] for name, column in zip(names, values, strict=True)]
     for column in columns if total > _SHOWN else ():
         column.insert(1 + len(head), "…")
@@ -43,7 +44,14 @@ def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) 
     header, *cells = zip(*(column for column, _ in kept), strict=True)
     align = ["right" if is_number else "left" for _, is_number in kept] if cells else None
     tabulate.MIN_PADDING = 0
-    print(tabulate.tabulate(cells, header, "rounded_outline", disable_numparse=True, colalign=align), file=out)
+    print(
+        tabulate.tabulate(
+            cells, header, "rounded_outline", disable_numparse=True, colalign=align, preserve_whitespace=True
+        ),
+        file=out,
+    )
+    if any(isinstance(value, Estimated) and value.may_be_noise for column in values for value in column):
+        print(f"{NOISE_MARK} Noise could account for this: its bar holds zero.", file=out)
     if total > _SHOWN:
         print(f"{total:,} rows; {total - _SHOWN:,} are not shown. CSV and JSON have them all.", file=out)
     if hidden:
@@ -51,6 +59,27 @@ def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) 
 
 
 def _readable(values: Sequence[Any]) -> list[str]:
+    """Values line up on the right, and any bars after them on the left."""
+    plain = _plain([None if isinstance(value, Estimated) else value for value in values])
+    if not any(isinstance(value, Estimated) for value in values):
+        return plain
+    pairs = [
+        _with_bar(value) if isinstance(value, Estimated) else (text, "")
+        for value, text in zip(values, plain, strict=True)
+    ]
+    widest = max(width(bar) for _, bar in pairs)
+    return [f"{text} {bar}" + " " * (widest - width(bar)) for text, bar in pairs]
+
+
+def _with_bar(estimated: Estimated) -> tuple[str, str]:
+    if not estimated.is_number:
+        value, low, high = (one_line(as_text(end)) for end in (estimated.value, estimated.low, estimated.high))
+        return value, f"({low} to {high})"
+    value, bar = estimated.number_texts()
+    return value, bar + NOISE_MARK * estimated.may_be_noise
+
+
+def _plain(values: Sequence[Any]) -> list[str]:
     """A column of floats has two decimals, unless all are short as they stand, as the edges of bins are."""
     floats = [value for value in values if isinstance(value, float) and math.isfinite(value)]
     digits = next((d for d in range(7) if all(round(value, d) == value for value in floats)), None)

@@ -13,16 +13,17 @@ from dpsql.store.ledger import Account
 def answer_lines(answered: Answered) -> Iterator[str]:
     for release in dict.fromkeys(answered.releases):
         record, axes = release.record, release.frame.axes
-        if answered.box is not None:
-            _, low, high = release.bar(answered.box)
-            bar = f"{max(low, 0):,.0f} to {max(high, 0):,.0f}"
+        only = "" if record.covers == "all error" else f" ({record.covers})"
+        if ends := answered.count_bar():
+            bar = f"95%{only}: {ends[0]:,} to {ends[1]:,}"
+        elif answered.bars:
+            bar = f"bars are 95%{only}"
         else:  # the answer may be any function of counts, so the bars of two plain ones give its scale
             middle = [Ranges(((int(a.edges[a.bins // 2]), int(a.edges[a.bins // 2 + 1]) - 1),)) for a in axes]
             one, every = (sum(release.margins(box)) / 2 for box in (middle, [None for _ in axes]))
-            bar = f"±{one:,.0f} rows in a bin, ±{every:,.0f} in all"
+            bar = f"95%{only}: ±{one:,.0f} rows in a bin, ±{every:,.0f} in all"
         capped = f" · at most {record.max_rows:,} rows each, so counts run low" if record.unit else ""
-        only = "" if record.covers == "all error" else f" ({record.covers})"
-        yield f"{record.name}: {record.terms} · 95%{only}: {bar}" + capped
+        yield f"{record.name}: {record.terms}, of {record.published_at.date()} · {bar}" + capped
 
 
 def spending(library: Library) -> dict[str, Decimal]:

@@ -40,7 +40,7 @@ def test_footers_go_to_standard_error(clinic):
     assert [len(json.loads(text + "]")) for text in done.stdout.split("]\n")[:2]] == [2, 1]
     spent, answer = done.stderr.splitlines()
     assert spent == "Spent ε 0.25 on patients_secret · patients: 0.75 of 2 left"
-    assert re.fullmatch(r"patients_age: laplace, ε 1 · 95%: \d+ to \d+", answer)
+    assert re.fullmatch(r"patients_age: laplace, ε 1, of \d{4}-\d\d-\d\d · 95%: \d+ to \d+", answer)
     again = cli(clinic, "-c", "FROM dp_histogram('patients', 'secret', eps=>0.25, lo=>0, hi=>1)")
     assert again.stderr.startswith("Nothing was spent")
 

@@ -1,0 +1,59 @@
+"""A value with its error bar, as the box shows it: 34,900 ±2,100."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+NOISE_MARK = "*"
+_LOPSIDED = 2  # a bar that reaches so many times further one way is shown by its ends
+
+
+@dataclass(frozen=True)
+class Estimated:
+    value: Any
+    low: Any
+    high: Any
+
+    @property
+    def is_number(self) -> bool:
+        return all(type(end) in (int, float, Decimal) for end in (self.value, self.low, self.high))
+
+    @property
+    def may_be_noise(self) -> bool:
+        return self.is_number and self.low <= 0 <= self.high and self.low < self.high
+
+    def number_texts(self) -> tuple[str, str]:
+        """Both are rounded to the second digit of the bar."""
+        value, low, high = map(float, (self.value, self.low, self.high))
+        near, far = sorted((value - low, high - value))
+        if not math.isfinite(near + far):
+            return f"{value:,.2g}" if abs(value) < 10 else f"{value:,.0f}", "±∞"
+        digits = 1 - math.floor(math.log10(max(near, far / 10) if far > _LOPSIDED * near else far))
+        digits = min(digits, 0) if isinstance(self.value, int) else digits
+
+        def text(number: float) -> str:
+            return f"{round(number, digits):z,.{max(digits, 0)}f}"
+
+        if far > _LOPSIDED * near + 10.0**-digits:
+            return text(value), f"({text(low)} to {text(high)})"
+        return text(value), f"±{text(far)}"
+
+
+def with_bars(row: Sequence[Any], places: Sequence[int]) -> list[Any]:
+    """From a row that ends in a low and a high end for each of `places`. A bar of no width is left out."""
+    shown = list(row[: len(row) - 2 * len(places)])
+    ends = row[len(shown) :]
+    for place, low, high in zip(places, ends[::2], ends[1::2], strict=True):
+        estimated = Estimated(shown[place], low, high)
+        if None not in (shown[place], low, high) and _has_width(estimated) and not isinstance(low, str | list | dict):
+            shown[place] = estimated
+    return shown
+
+
+def _has_width(estimated: Estimated) -> bool:
+    if not estimated.is_number:
+        return bool(estimated.low != estimated.high)
+    value, low, high = map(float, (estimated.value, estimated.low, estimated.high))
+    return math.isfinite(value) and not high - low <= 1e-9 * abs(value)
