@@ -5,6 +5,7 @@ that person are at most k rows apart. A stage that is ε/k-private for one row i
 wherever the rows lie: in one bin or several, in a tail, or under several keys. So every stage gets ε/k.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -26,11 +27,12 @@ class Cap:
     """One call's choice of each person's rows. The salt is no noise: the promise holds whatever it is."""
 
     unit: Unit
+    columns: Mapping[str, str]  # all that the call counts, with their types
     salt: int
 
     @staticmethod
-    def drawn(unit: Unit) -> "Cap":
-        return Cap(unit, bits(31))
+    def drawn(unit: Unit, columns: Mapping[str, str]) -> "Cap":
+        return Cap(unit, columns, bits(31))
 
 
 def row_eps(eps: Decimal, unit: Unit | None) -> Fraction:

@@ -44,13 +44,16 @@ def publish(library: Library, source: Source, request: Request) -> Record:
 
 def _draw(library: Library, source: Source, request: Request) -> Record:
     unit = _unit(library, request)
-    cap = Cap.drawn(unit) if unit else None
+    types = {column.name: request.types[column.name] for column in request.columns}
+    cap = Cap.drawn(unit, types) if unit else None
     searches = Searches(library, source, request, cap)
+    # The counts of a search from an earlier call may be those of rows that have changed since.
+    counted_twice = searches.serve_as_counts and not searches.paid(request.columns[0])
     found = _search(searches)
     eps = request.eps - sum(search.eps for search in found.values())
     frame = Frame(tuple(column.name for column in request.columns), _axes(request, found))
     histogram = _measure(source, request, frame, cap, eps)
-    if searches.serve_as_counts:
+    if counted_twice:
         histogram = _with_search(histogram, *found.values())
     return _commit(library, request, unit, eps, list(found.values()), [histogram])
 

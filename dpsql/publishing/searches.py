@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dpsql.axes.axis import Cells
-from dpsql.axes.keys import keys_axis
+from dpsql.axes.keys import KeyType, keys_axis
 from dpsql.errors import DPSQLError
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.epsilon import STEP, plain
@@ -94,7 +94,8 @@ class Searches:
         """NULL is no candidate, so its count has the same ε."""
         share = _FOR_KEYS_AND_COUNTS if self.serve_as_counts else _FOR_KEYS
         eps, delta = self._eps * share, Fraction(self._delta)
-        exact = self.source.count(ValueCounting(column.name, self.cap))
+        assert isinstance(column.type, KeyType)
+        exact = self.source.count(ValueCounting(column.name, column.type, self.cap))
         nulls = measure(np.array([exact.pop(None, 0)]), Budget(eps)).tolist()
         values = sorted(map(str, exact))
         shown, noisy = common(

@@ -47,7 +47,7 @@ def _delta(table: Relation, accounts: list[Account], arguments: Arguments) -> di
         return {}
     if (delta := parse_delta(arguments["delta"])) < spent:
         raise DPSQLError(
-            f"{table.label} has already spent a delta of {float(spent):g}, and nothing gives that back. "
+            f"{table.label} has already spent a delta of {spent.normalize():g}, and nothing gives that back. "
             "Set that or more."
         )
     return {"delta": plain(delta)}

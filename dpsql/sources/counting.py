@@ -3,9 +3,11 @@
 Each row falls in exactly one cell, decided by that row alone, so one row moves one count by one. No value can
 make the query fail: only comparisons meet a value beyond the bounds, and the arithmetic fits those within.
 
-With a unit, each row draws a number of its own, and a person's lowest `max_rows` are kept. Which those are depends
-on no value and on nobody else. So for any draws, one person more adds at most `max_rows` rows and moves no other.
-The draws are not noise: the promise holds whatever they are, and they only keep the choice fair.
+With a unit, a person's n rows are put in the order of the call's columns, and k = max_rows of them are kept at even
+steps, from a start that is a hash of the id and the call's salt. So each row is kept with chance k / n, and every query
+of a call keeps the same ones: rows that tie are alike in all that it counts. The choice rests on that person's rows
+alone, and not on where they are stored, which other people's rows would shift. So for any salt, one person more adds at
+most k rows and moves no other. The salt is not noise: it only keeps the choice fair.
 """
 
 from abc import ABC, abstractmethod
@@ -26,6 +28,7 @@ from dpsql.privacy.threshold import FEWEST_ROWS
 from dpsql.privacy.unit import Cap
 
 GENERATED = "GENERATED"  # stands for the type of a column that is computed as it is read
+MOST_DRAWN = 2**60 - 1
 T = TypeVar("T", covariant=True)
 
 
@@ -44,14 +47,13 @@ class Counting:
     cap: Cap | None = None
 
     def sql(self, dialect: "Dialect", table: Sequence[str]) -> str:
-        picked = {f"cell{place}": _cell(dialect, *column) for place, column in enumerate(self.columns)}
+        cells = {f"cell{place}": axis for place, (_, axis) in enumerate(self.columns)}
+        picked = {name: _cell(dialect, *column) for name, column in zip(cells, self.columns, strict=True)}
+        rows = _rows(dialect, table, picked, self.cap)
+        groups = _groups(_with_keys_numbered(dialect, rows, cells), list(cells))
         # NULL is numbered last, where there are few rows left to do it for.
-        numbers = [
-            f"coalesce({name}, {cells.bins + 2}) AS {name}"
-            for name, (_, cells) in zip(picked, self.columns, strict=True)
-        ]
-        groups = _groups(dialect, table, picked, self.cap).subquery("counted", copy=False)
-        return _sql(dialect, exp.select(*numbers, "n").from_(groups, copy=False))
+        numbers = [f"coalesce({name}, {axis.bins + 2}) AS {name}" for name, axis in cells.items()]
+        return _sql(dialect, _over(groups, "counted", *numbers, "n"))
 
     def read(self, columns: Sequence[Any]) -> NDArray[np.int64]:
         every, places = np.zeros([cells.cells for _, cells in self.columns], np.int64), []
@@ -68,12 +70,14 @@ class ValueCounting:
     """The exact count of NULL, and of each text that has enough rows to be a candidate for a key."""
 
     column: str
+    type: KeyType
     cap: Cap | None = None
 
     def sql(self, dialect: "Dialect", table: Sequence[str]) -> str:
-        text = exp.Var(this=dialect.exact_text(dialect.value(self.column).sql(dialect.name)))
-        groups = _groups(dialect, table, {"spelled": text}, self.cap)
-        return _sql(dialect, groups.having(f"count(*) >= {FEWEST_ROWS} OR spelled IS NULL", copy=False))
+        text = dialect.exact_text(dialect.value(self.column).sql(dialect.name), self.type.enum)
+        groups = _groups(_rows(dialect, table, {"spelled": exp.Var(this=text)}, self.cap), ["spelled"])
+        candidates = groups.having(f"count(*) >= {FEWEST_ROWS} OR spelled IS NULL", copy=False)
+        return _sql(dialect, _over(candidates, "counted", exp.Var(this=dialect.utf8("spelled")), "n"))
 
     def read(self, columns: Sequence[Any]) -> dict[str | None, int]:
         counts: dict[str | None, int] = {}
@@ -81,8 +85,7 @@ class ValueCounting:
             *(np.ma.asarray(c).tolist() if isinstance(c, np.ndarray) else c for c in columns), strict=True
         ):
             with suppress(UnicodeDecodeError):  # an error would betray the row
-                text = text if text is None or isinstance(text, str) else bytes(text).decode()
-                counts[text] = count
+                counts[None if text is None else bytes(text).decode()] = count
         return counts
 
 
@@ -107,22 +110,26 @@ class Dialect(ABC):
     def ticks(self, type_: ColumnType, value: str) -> str: ...
 
     @abstractmethod
-    def key_index(self, type_: KeyType, value: str) -> str:
-        """The place of a value among the keys, from 1; NULL if it is none of them."""
+    def key(self, type_: KeyType, key: str) -> str:
+        """A key as a constant that `keyed` can equal."""
+
+    def keyed(self, type_: KeyType, value: str) -> str:
+        return self.exact_text(value, type_.enum) if type_.sql == "VARCHAR" else value
 
     @abstractmethod
-    def exact_text(self, value: str) -> str:
-        """A value's text, or its UTF-8, in a form that is grouped byte by byte whatever the collation."""
+    def exact_text(self, value: str, enum: bool = False) -> str:
+        """A value's text in a form that is compared byte by byte, whatever the collation."""
 
-    def draw(self, salt: int) -> str:
-        """A number for each row, the same in every query with this salt."""
-        return exp.Rand().sql(self.name)
+    def utf8(self, exact_text: str) -> str:
+        """As bytes. It cannot fail, even on those that are no text."""
+        return exact_text
+
+    @abstractmethod
+    def draw(self, person: str, salt: int) -> str:
+        """A hash of any value, NULL included, as a BIGINT from 0 to MOST_DRAWN."""
 
     def total(self, type_: ColumnType, index: str) -> str:
         return index
-
-    def within(self, turn: str, most: int) -> str:
-        return f"{turn} <= {most}"
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
         """A node that sqlglot would translate into something else, or into something inexact."""
@@ -131,19 +138,58 @@ class Dialect(ABC):
         return node
 
 
-def _groups(dialect: Dialect, table: Sequence[str], picked: Mapping[str, exp.Expr], cap: Cap | None) -> exp.Select:
-    columns = [exp.alias_(value, name, copy=False) for name, value in picked.items()]
-    if cap:
-        draw = exp.Var(this=dialect.draw(cap.salt))
-        columns += [exp.column(cap.unit.column, quoted=True).as_("person"), exp.alias_(draw, "draw")]
+def _rows(dialect: Dialect, table: Sequence[str], picked: Mapping[str, exp.Expr], cap: Cap | None) -> exp.Select:
     name, schema, database, *_ = [*reversed(table), None, None]
+    columns = [exp.alias_(value, alias, copy=False) for alias, value in picked.items()]
     rows = exp.select(*columns).from_(exp.table_(name or "", schema, database, quoted=True), copy=False)
-    if cap:
-        turn = "row_number() OVER (PARTITION BY person ORDER BY draw ASC NULLS LAST) AS turn"
-        rows = exp.select(*picked, turn).from_(rows.subquery("drawn", copy=False), copy=False)
-    groups = exp.select(*picked, "count(*) AS n").from_(rows.subquery("placed", copy=False), copy=False)
-    kept = dialect.within("turn", cap.unit.max_rows) if cap else None
-    return groups.where(kept, copy=False).group_by(*picked, copy=False)
+    return _capped(dialect, rows, list(picked), cap) if cap else rows
+
+
+def _capped(dialect: Dialect, rows: exp.Select, names: Sequence[str], cap: Cap) -> exp.Select:
+    """In n steps of k round a circle of n, the stretch from 0 to k is met k times, wherever the steps start."""
+    person, most = exp.column(cap.unit.column, quoted=True).sql(dialect.name), cap.unit.max_rows
+    ranks = {f"rank{place}": _sortable(dialect, *column) for place, column in enumerate(cap.columns.items())}
+    added = {"person": person, "draw": dialect.draw(person, cap.salt), **ranks}
+    rows = rows.select(*(exp.alias_(exp.Var(this=sql), name) for name, sql in added.items()), copy=False)
+    in_order = f"PARTITION BY person ORDER BY {', '.join(ranks)}"
+    whole = f"{in_order} ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING"
+    windows = [
+        f"row_number() OVER ({in_order}) AS turn",
+        f"count(*) OVER ({whole}) AS turns",
+        f"min(draw) OVER ({whole}) AS first_step",  # ids that are equal, as 1.0 and 1.00 are, may hash differently
+    ]
+    turns = _over(rows, "drawn", *names, *(exp.Var(this=window) for window in windows))
+    kept = f"(first_step + CAST(turn AS BIGINT) * {most}) % turns < {most}"
+    return _over(turns, "ordered", *names).where(kept, copy=False)
+
+
+def _sortable(dialect: Dialect, column: str, sql_type: str) -> str:
+    value = dialect.value(column).sql(dialect.name)
+    return dialect.exact_text(value) if sql_type == "VARCHAR" else value
+
+
+def _with_keys_numbered(dialect: Dialect, rows: exp.Select, cells: Mapping[str, Cells]) -> exp.Select:
+    """By a join, which every engine hashes. No row meets two keys, even if the engine takes two for the same."""
+    numbered = _over(rows, "picked")
+    for name, axis in cells.items():
+        if not isinstance(type_ := axis.type, KeyType):
+            numbered.select(name, copy=False)
+            continue
+        listed = ", ".join(f"({dialect.key(type_, key)}, {place})" for place, key in enumerate(type_.keys))
+        keys = f"SELECT spelled, min(place) AS place FROM (VALUES {listed}) AS listed (spelled, place) GROUP BY spelled"
+        joined = exp.Subquery(this=exp.Var(this=keys), alias=exp.TableAlias(this=exp.to_identifier(f"of_{name}")))
+        numbered.join(joined, on=f"{name} = of_{name}.spelled", join_type="left", copy=False)
+        number = f"CASE WHEN {name} IS NOT NULL THEN coalesce(of_{name}.place, {axis.bins + 1}) END AS {name}"
+        numbered.select(number, copy=False)
+    return numbered
+
+
+def _groups(rows: exp.Select, names: Sequence[str]) -> exp.Select:
+    return _over(rows, "placed", *names, "count(*) AS n").group_by(*names, copy=False)
+
+
+def _over(query: exp.Select, alias: str, *columns: str | exp.Expr) -> exp.Select:
+    return exp.select(*columns).from_(query.subquery(alias, copy=False), copy=False)
 
 
 def _sql(dialect: Dialect, query: exp.Select) -> str:
@@ -151,20 +197,20 @@ def _sql(dialect: Dialect, query: exp.Select) -> str:
 
 
 def _cell(dialect: Dialect, column: str, cells: Cells) -> exp.Expr:
-    """The bin of a row; after the bins come the rows below them, then those above. NULL stays NULL."""
+    """The bin of a row; after the bins come the rows below them, then those above. NULL stays NULL.
+
+    For keys it is the value, which is numbered later.
+    """
     type_, bins, value = cells.type, cells.bins, dialect.value(column).sql(dialect.name)
-    own = {"_value": value}
     if isinstance(type_, KeyType):
-        own["_key"] = dialect.key_index(type_, value)
-        formula = f"CASE WHEN _value IS NOT NULL THEN coalesce(_key - 1, {bins + 1}) END"
-    else:
-        own["_ticks"] = dialect.ticks(type_, value) if type_.kind != "float" else value
-        lo, hi = type_.literal(cells.first), type_.literal(cells.last)
-        formula = f"""CASE
-            WHEN _value BETWEEN {lo} AND {hi} THEN {dialect.total(type_, cells.index_sql("_value", "_ticks"))}
-            WHEN _value < {lo} THEN {bins}
-            WHEN _value > {hi} THEN {bins + 1}
-        END"""
+        return exp.Var(this=dialect.keyed(type_, value))
+    own = {"_value": value, "_ticks": dialect.ticks(type_, value) if type_.kind != "float" else value}
+    lo, hi = type_.literal(cells.first), type_.literal(cells.last)
+    formula = f"""CASE
+        WHEN _value BETWEEN {lo} AND {hi} THEN {dialect.total(type_, cells.index_sql("_value", "_ticks"))}
+        WHEN _value < {lo} THEN {bins}
+        WHEN _value > {hi} THEN {bins + 1}
+    END"""
     tree = sqlglot.parse_one(formula, dialect="duckdb")
     for node in reversed(list(tree.walk())):  # leaves first
         new = exp.Var(this=own[node.name]) if isinstance(node, exp.Column) else dialect.adapt(node)

@@ -10,8 +10,9 @@ from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
 from dpsql.interrupts import interruptible
-from dpsql.sources.counting import GENERATED, Dialect, Question, T
+from dpsql.sources.counting import GENERATED, MOST_DRAWN, Dialect, Question, T
 from dpsql.sql.catalog import Relation, describe
+from dpsql.sql.quoting import quote_text
 
 
 class DuckDBDialect(Dialect):
@@ -20,19 +21,19 @@ class DuckDBDialect(Dialect):
     def ticks(self, type_: ColumnType, value: str) -> str:
         return type_.ticks_sql(value)
 
-    def key_index(self, type_: KeyType, value: str) -> str:
-        return f"list_position({type_.list_sql()}, CAST({value} AS VARCHAR))"
+    def key(self, type_: KeyType, key: str) -> str:
+        text = quote_text(key)
+        return f"encode({text})" if type_.sql == "VARCHAR" else f"CAST({text} AS {type_.sql})"
 
-    def exact_text(self, value: str) -> str:
+    def exact_text(self, value: str, enum: bool = False) -> str:
         return f"encode(CAST({value} AS VARCHAR))"
+
+    def draw(self, person: str, salt: int) -> str:
+        return f"CAST(hash(xor(hash({person}), CAST({salt} AS UBIGINT))) & {MOST_DRAWN} AS BIGINT)"
 
     def total(self, type_: ColumnType, index: str) -> str:
         """Should one of DuckDB's conversions ever fail, the row counts as NULL, because an error would betray it."""
         return index if type_.kind == "integer" else f"TRY({index})"
-
-    def within(self, turn: str, most: int) -> str:
-        """A bare turn <= most makes DuckDB swap the window for an aggregate, which is slower and cannot spill."""
-        return f"least({turn}, {most + 1}) <= {most}"
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
         return node  # the formulas are written in this dialect

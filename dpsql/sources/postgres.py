@@ -15,10 +15,11 @@ from dpsql.axes.even import EvenFloats
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import GENERATED, Counting, Dialect, Question, T
+from dpsql.sources.counting import GENERATED, MOST_DRAWN, Counting, Dialect, Question, T, ValueCounting
 from dpsql.sources.engine import columns_of
 from dpsql.sources.postgres_session import PostgresSession, Rows
 from dpsql.sql.catalog import Remote
+from dpsql.sql.quoting import quote_text
 
 _TYPES = {
     "int2": "SMALLINT",
@@ -34,6 +35,8 @@ _TYPES = {
     "numeric": "DOUBLE",
     **dict.fromkeys(["text", "varchar", "bpchar", "name", "citext"], "VARCHAR"),
 }
+_KEY_TYPES = {"VARCHAR": "TEXT", "BOOLEAN": "BOOLEAN", "UUID": "UUID", "DATE": "DATE"}
+_WHOLE_ENCODINGS = ("UTF8", "SQL_ASCII", "LATIN1", "LATIN2", "LATIN9")  # in which `utf8` can fail on no value
 _RELATIONS = """
 SELECT c.oid, nspname, relname, relkind,
     (SELECT min(p.relname) FROM pg_inherits JOIN pg_class p ON p.oid = inhparent WHERE inhrelid = c.oid),
@@ -90,18 +93,23 @@ class PostgresDialect(Dialect):
         number = f"extract(epoch FROM {value})" if type_.kind == "timestamp" else value
         return f"({number} * {type_.scale})" if type_.scale > 1 else number
 
-    def key_index(self, type_: KeyType, value: str) -> str:
-        if any("\0" in key for key in type_.keys):
+    def key(self, type_: KeyType, key: str) -> str:
+        if "\0" in key:
             raise DPSQLError("A key holds a NUL character, which no text in Postgres can. Take it out.")
-        keys = exp.array(*map(exp.Literal.string, type_.keys)).sql(self.name)
-        if type_.sql == "VARCHAR":
-            text = f"concat({value})" if type_.enum else f"CAST({value} AS TEXT)"  # an enum's cast can be a user's own
-            return f'array_position(CAST({keys} AS TEXT[]), {text} COLLATE "C")'
-        kind = type_.sql if type_.sql in ("BOOLEAN", "UUID", "DATE") else "NUMERIC"
-        return f"array_position(CAST({keys} AS {kind}[]), CAST({value} AS {kind}))"
+        return f"CAST({quote_text(key)} AS {_KEY_TYPES.get(type_.sql, 'NUMERIC')})"
 
-    def exact_text(self, value: str) -> str:
-        return f'CAST({value} AS TEXT) COLLATE "C"'
+    def exact_text(self, value: str, enum: bool = False) -> str:
+        """An enum's cast can be a user's own, so it is not used."""
+        text = f"CASE WHEN {value} IS NOT NULL THEN concat({value}) END" if enum else f"CAST({value} AS TEXT)"
+        return f'{text} COLLATE "C"'
+
+    def utf8(self, exact_text: str) -> str:
+        """A SQL_ASCII database holds any bytes, and would fail to convert some."""
+        encoding = "CASE getdatabaseencoding() WHEN 'SQL_ASCII' THEN 'SQL_ASCII' ELSE 'UTF8' END"
+        return f"convert_to({exact_text}, {encoding})"
+
+    def draw(self, person: str, salt: int) -> str:
+        return f'(hashtextextended(concat({person}) COLLATE "C", {salt}) & {MOST_DRAWN})'
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.Case) and node.find(exp.Between) and not node.find(exp.Least):  # least() hides a NULL
@@ -160,12 +168,21 @@ class Postgres:
             edges = np.abs(cells.edge_values())
             if ((edges > 0) & (edges < 1e-44)).any():
                 raise DPSQLError("A bin would start too close to zero for a REAL in Postgres. Give other bounds.")
+        if isinstance(question, ValueCounting):
+            self._require_whole_encoding()
         self._require_countable(*table.path)
         return question.read(columns_of(self._server.rows(question.sql(PostgresDialect(table.quirks), table.path))))
 
     def _relations(self, schema: str | None, name: str | None) -> Rows:
         rows = self._server.rows(_RELATIONS, {"schema": schema, "name": name})
         return rows if schema else list({row[2]: row for row in rows}.values())  # the first on the path comes last
+
+    def _require_whole_encoding(self) -> None:
+        if (encoding := self._server.rows("SELECT getdatabaseencoding()::text")[0][0]) not in _WHOLE_ENCODINGS:
+            raise DPSQLError(
+                f"{self._name} is encoded in {encoding}, where one odd value could fail a search for keys and so "
+                "betray its row. Give the values that are publicly known, such as keys=>['a', 'b']."
+            )
 
     def _require_countable(self, schema: str, name: str) -> None:
         """It asks the catalog alone, so a refusal says nothing of the rows."""

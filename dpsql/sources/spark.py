@@ -1,7 +1,7 @@
 """Counting in Spark.
 
-Where it differs from DuckDB: the widest integer is DECIMAL(38, 0); array_position gives 0 for no match; a timestamp
-without a zone is shifted by most functions; and ${…} is replaced even inside quotes. NaN sorts last in both.
+Where it differs from DuckDB: the widest integer is DECIMAL(38, 0); a timestamp without a zone is shifted by most
+functions; and ${…} is replaced even inside quotes. NaN sorts last in both.
 """
 
 import logging
@@ -20,7 +20,7 @@ from sqlglot import exp
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import Dialect, Question
+from dpsql.sources.counting import MOST_DRAWN, Dialect, Question
 from dpsql.sources.engine import WITHHELD, columns_of
 from dpsql.sql.catalog import Remote
 
@@ -69,17 +69,16 @@ class SparkDialect(Dialect):
             return f"(({minutes}) * 60000000 + CAST(extract(SECOND FROM {value}) * 1000000 AS BIGINT))"
         return f"({value} * {type_.scale}BD)" if type_.scale > 1 else value
 
-    def key_index(self, type_: KeyType, value: str) -> str:
-        """Text is compared as bytes, which no collation, escape or variable can change."""
-        keys = [f"X'{key.encode().hex()}'" for key in type_.keys]
-        if type_.sql == "VARCHAR":
-            value = f"CAST({value} AS BINARY)"
-        else:
-            keys = [f"try_cast(CAST({key} AS STRING) AS {type_.sql})" for key in keys]
-        return f"nullif(array_position(array({', '.join(keys)}), {value}), 0)"
+    def key(self, type_: KeyType, key: str) -> str:
+        """Text is written as bytes, which no escape or variable can change."""
+        utf8 = f"X'{key.encode().hex()}'"
+        return utf8 if type_.sql == "VARCHAR" else f"try_cast(CAST({utf8} AS STRING) AS {type_.sql})"
 
-    def exact_text(self, value: str) -> str:
+    def exact_text(self, value: str, enum: bool = False) -> str:
         return f"CAST({value} AS BINARY)"
+
+    def draw(self, person: str, salt: int) -> str:
+        return f"(xxhash64({salt}, {person}) & {MOST_DRAWN})"
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.DataType) and node.is_type("timestamptz"):

@@ -10,7 +10,7 @@ import uuid
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from decimal import Decimal
+from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 import duckdb
@@ -114,10 +114,11 @@ class Ledger:
         for account in self.of(table):
             if delta and account.delta_cap is not None and account.delta_spent + delta > account.delta_cap:
                 left = max(account.delta_cap - account.delta_spent, Decimal(0))
+                enough = Context(prec=12, rounding=ROUND_CEILING).normalize(account.delta_spent + delta)
                 raise DPSQLError(
-                    f"{table.label} has a delta of {float(left):g} left, and this release needs {float(delta):g}.\n"
+                    f"{table.label} has a delta of {left.normalize():g} left, and this release needs {delta.normalize():g}.\n"
                     "Give keys and leave delta out, or allow it first:\n"
-                    f"FROM dp_protect({quote_text(table.label)}, delta=>{float(account.delta_spent + delta):g});"
+                    f"FROM dp_protect({quote_text(table.label)}, delta=>{enough:g});"
                 )
             if account.budget is not None and account.spent + eps > account.budget:
                 raise DPSQLError(

@@ -57,7 +57,8 @@ def audit(case, method):
             caller, {"table": "t", "column": "x", "eps": "1", "lo": "0", "hi": "3", "method": method} | more
         )
         frame = Frame(tuple(c.name for c in request.columns), tuple(c.axis() for c in request.columns))
-        sides.append((Counted(LocalTable(opened.con.raw, request.table)), request, frame, Cap(Unit("person", 4), 0)))
+        cap = Cap(Unit("person", 4), {name: request.types[name] for name in frame.columns}, 0)
+        sides.append((Counted(LocalTable(opened.con.raw, request.table)), request, frame, cap))
 
     def stage(side):
         return min(max(round(event(publish._measure(*side, Decimal(1)).counts)), 0), 4)
