@@ -165,7 +165,7 @@ def _width(type_: ColumnType, text: str) -> Fraction:
     elif type_.kind == "date" and number is None:
         number = _seconds(text) / 86400
     if number is None or number <= 0:
-        raise DPSQLError(f"width must be above zero, not {text!r}.")
+        raise DPSQLError(f"width must be a number above zero, not {text!r}.")
     width = number * type_.scale
     if type_.kind != "float" and width.denominator != 1:
         raise DPSQLError(f"width is {text}, which is not a whole number of the steps that a {type_.sql} takes.")

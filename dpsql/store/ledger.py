@@ -116,7 +116,8 @@ class Ledger:
                 left = max(account.delta_cap - account.delta_spent, Decimal(0))
                 enough = Context(prec=12, rounding=ROUND_CEILING).normalize(account.delta_spent + delta)
                 raise DPSQLError(
-                    f"{table.label} has a delta of {left.normalize():g} left, and this release needs {delta.normalize():g}.\n"
+                    f"{table.label} has a delta of {left.normalize():g} left, "
+                    f"and this release needs {delta.normalize():g}.\n"
                     "Give keys and leave delta out, or allow it first:\n"
                     f"FROM dp_protect({quote_text(table.label)}, delta=>{enough:g});"
                 )

@@ -324,3 +324,20 @@ def test_a_new_cluster_takes_over_the_cap_the_unit_and_what_was_spent(con):
         with pytest.warns(dpsql.DPSQLWarning, match="takes over"):
             assert publish(con, AGES, "w.visits")[0][3] == 1
         assert "500 of its budget of 2500" in failure(publish, con, f"{AGES}, name=>'again'", "w.visits")
+
+
+def test_odd_bytes_cannot_fail_a_search_for_keys(postgres, url):
+    import psycopg
+
+    def search(encoding):
+        postgres.execute(f"CREATE DATABASE {encoding} ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0")
+        own_url = url.replace("/postgres?", f"/{encoding}?")
+        with psycopg.connect(own_url, autocommit=True) as owner:
+            owner.execute(r"CREATE TABLE t AS SELECT unnest(ARRAY['a', E'\x81']) AS town FROM generate_series(1, 9)")
+        with dpsql.connect() as con:
+            con.attach("far", own_url)
+            return [(row[1], row[3]) for row in publish(con, f"{EXACT}, delta=>1e-9", "far.t", "town")]
+
+    assert search("sql_ascii") == [("a", 9)]
+    with pytest.raises(dpsql.DPSQLError, match="is encoded in WIN1252"):
+        search("win1252")
