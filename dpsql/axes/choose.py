@@ -1,7 +1,6 @@
 """From what the curator fixed, and bounds found privately, to axes."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -19,16 +18,13 @@ _ROOM_FOR_SEVERAL = 2**18  # cells that default bins may make on several columns
 _FEWEST = 4  # default bins, however many columns there are
 _MOST_PERIODS = 200_000
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-_ROUND_PERIODS = ((0, 1), (0, 7), (1, 0), (3, 0), (12, 0), (60, 0), (120, 0))  # months and days
+_ROUND_PERIODS = ((0, 1), (0, 7), (1, 0), (3, 0), (6, 0), (12, 0), (24, 0), (60, 0), (120, 0))  # months, days
 
 
-def rooms(wishes: Sequence[int], fixed: int) -> list[int]:
-    """How many default bins each column may have, where it wishes for so many and the others make `fixed` cells."""
-    room, given = _ROOM_FOR_SEVERAL / fixed, [0] * len(wishes)
-    for left, place in zip(range(len(wishes), 0, -1), sorted(range(len(wishes)), key=wishes.__getitem__), strict=True):
-        given[place] = max(min(wishes[place], math.floor(room ** (1 / left) + 1e-9)), _FEWEST)
-        room /= given[place]
-    return given
+def room_for(columns: int, taken: int) -> int:
+    """How many default bins each of so many columns may have, where the others make `taken` cells."""
+    share: float = (_ROOM_FOR_SEVERAL / taken) ** (1 / columns)
+    return max(math.floor(share + 1e-9), _FEWEST)
 
 
 def choose_axis(type_: ColumnType, shape: Shape, room: int | None = None) -> Axis:

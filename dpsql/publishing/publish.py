@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from dpsql.axes.axis import Axis
-from dpsql.axes.choose import rooms, with_found_bounds
+from dpsql.axes.choose import room_for, with_found_bounds
 from dpsql.errors import DPSQLError, notify
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.histograms.histogram import Frame, Histogram
@@ -94,10 +94,12 @@ def _axes(request: Request, found: Mapping[str, Entry]) -> tuple[Axis, ...]:
 
     axes = [axis(column, None) for column in request.columns]
     open_ = [] if request.alone else [place for place, column in enumerate(request.columns) if not column.sized]
-    fixed = math.prod(one.bins for place, one in enumerate(axes) if place not in open_)
-    for place, room in zip(open_, rooms([axes[place].bins for place in open_], fixed), strict=True):
-        if room < axes[place].bins:
+    taken = math.prod(one.bins for place, one in enumerate(axes) if place not in open_)
+    # The column that wishes for fewest bins goes first, and what its round width leaves goes to the next.
+    for done, place in enumerate(sorted(open_, key=lambda place: axes[place].bins)):
+        if (room := room_for(len(open_) - done, taken)) < axes[place].bins:
             axes[place] = axis(request.columns[place], room)
+        taken *= axes[place].bins
     return tuple(axes)
 
 
