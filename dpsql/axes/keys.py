@@ -40,11 +40,12 @@ class KeyType(ColumnType):
     def from_array_sql(self, item: str) -> str:
         return f"TRY_CAST({item} AS {self.sql})"
 
-    def sorting_sql(self, value: str) -> str:
+    def sorting_sql(self, value: str, beyond_keys: bool = True) -> str:
         """An ENUM's keys sort in the order in which they were given."""
         if not self.enum:
             return value
-        return f"CAST({value} AS ENUM({', '.join(map(quote_text, [*self.keys, self._other]))}))"
+        labels = [*self.keys, self._other] if beyond_keys or not self.keys else self.keys
+        return f"CAST({value} AS ENUM({', '.join(map(quote_text, labels))}))"
 
     @cached_property
     def _other(self) -> str:

@@ -137,7 +137,7 @@ class ColumnType:
     def literal(self, tick: int) -> str:
         return f"CAST({quote_text(self.spelled(tick))} AS {self.sql})"
 
-    def sorting_sql(self, value: str) -> str:
+    def sorting_sql(self, value: str, beyond_keys: bool = True) -> str:
         """A value as queries see it."""
         return value
 

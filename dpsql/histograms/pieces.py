@@ -99,7 +99,7 @@ class Group:
         return reach(confidence, 1 if self._idle else self._cells_met)
 
     def covariance(self, gradients: Floats) -> Floats:
-        if self._idle:
+        if self._idle or self.pieces.histogram.noiseless:
             return np.zeros((len(gradients), len(gradients)))
         return self._cell_covariance(np.array([self._on_cells(gradient) for gradient in gradients]))
 

@@ -5,10 +5,12 @@ from decimal import Decimal
 
 from dpsql.rewrite.constants import is_constant, is_reference
 from dpsql.rewrite.context import Context
+from dpsql.rewrite.references import alias_of, sources_of
 from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
 from dpsql.sql.functions import Functions
+from dpsql.sql.quoting import fold
 from dpsql.sql.syntax import Node
 from dpsql.statistics.by_name import COUNT, COUNT_DISTINCT, STATISTICS, Statistic
 
@@ -84,7 +86,36 @@ def find_aggregates(scope: Scope) -> list[Aggregate]:
             columns = list(filter(is_reference, syntax.walk(node)))
             if columns and all(map(scope.is_own, columns)):
                 raise Unanswerable(f"{context.shown(node)} stands in a subquery; move it to the SELECT that reads it")
+    for aggregate in found:
+        if _is_of_outer_query(scope, aggregate.node):
+            raise Unanswerable(f"{context.shown(aggregate.node)} takes only an outer query's columns; move it there")
+        if _tells_collated_text_apart(scope, aggregate):
+            raise Unanswerable(f"{context.shown(aggregate.node)} cannot follow a collation; use GROUP BY instead")
     return found
+
+
+def _is_of_outer_query(scope: Scope, aggregate: Node) -> bool:
+    sources = {fold(alias_of(source)) for source in sources_of(scope.select)}
+
+    def is_outer(column: Node) -> bool:
+        *qualifiers, _ = column["column_names"]
+        return not scope.is_own(column) and (
+            sources.isdisjoint(map(fold, qualifiers)) if qualifiers else not scope.joins
+        )
+
+    nodes = list(syntax.walk(aggregate))
+    if scope.parents.query_of(scope.select) is None or any(map(syntax.is_query, nodes)):
+        return False
+    columns = list(filter(is_reference, nodes))
+    return bool(columns) and all(map(is_outer, columns))
+
+
+def _tells_collated_text_apart(scope: Scope, aggregate: Aggregate) -> bool:
+    """Python is given the texts without their collation."""
+    if aggregate.statistic not in (COUNT_DISTINCT, STATISTICS["mode"]):
+        return False
+    nodes = syntax.walk(aggregate.arguments[0])
+    return any(node["type"] == "COLLATE" or scope.own.get(id(node)) in scope.collations for node in nodes)
 
 
 def _read(context: Context, node: Node, functions: Functions) -> Aggregate:
@@ -104,7 +135,8 @@ def _read(context: Context, node: Node, functions: Functions) -> Aggregate:
     values, rest = arguments[: statistic.arguments], arguments[statistic.arguments :]
     if len(values) < statistic.arguments or len(rest) != statistic.takes_fraction or not all(map(is_constant, rest)):
         raise Unanswerable(f"{context.shown(node)} is not one of the aggregates that bins can give")
-    return Aggregate(node, statistic, values, tests, _fractions(context.value(rest[0]), descending) if rest else None)
+    fractions = _fractions(context.value(rest[0]), descending) if rest else None
+    return Aggregate(node, statistic, values, tests, fractions)
 
 
 def _descends(context: Context, order: Node) -> bool:
@@ -114,10 +146,13 @@ def _descends(context: Context, order: Node) -> bool:
 
 def _fractions(given: object, descending: bool) -> list[Fraction] | Fraction:
     def one(value: object) -> Fraction:
-        fraction = value if isinstance(value, Decimal) else float(str(value))
+        try:
+            fraction = value if isinstance(value, Decimal) else float(str(value))
+        except ValueError:
+            raise Unanswerable("a quantile takes a fraction, or a list of some, such as 0.5 or [0.25, 0.75]") from None
         return (-fraction or 1.0) if descending else fraction
 
-    return [one(value) for value in given] if isinstance(given, list | tuple) else one(given)
+    return [one(value) for value in given] if given and isinstance(given, list | tuple) else one(given)
 
 
 def find_bars(scope: Scope, aggregates: list[Aggregate]) -> list[Bar]:

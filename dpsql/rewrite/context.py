@@ -34,6 +34,7 @@ class Context:
     notices: list[str] = field(default_factory=list)
     used: list[Release] = field(default_factory=list)
     _columns: dict[Relation, dict[str, str]] = field(default_factory=dict)
+    _called: set[str] = field(default_factory=set)  # the functions that have been looked up
 
     @property
     def connection(self) -> DuckDBPyConnection:
@@ -81,7 +82,9 @@ class Context:
     def functions(self, root: Node) -> Functions:
         """Up to date for the calls under a node."""
         calls = (syntax.name_of(node) for node in syntax.walk(root) if "function_name" in node)
-        return self.guard.functions.covering({name for name in calls if not name.startswith("_dp_")})
+        new = {name for name in calls if not name.startswith(("_dp_", "macro "))} - self._called
+        self._called |= new
+        return self.guard.functions.covering(new)
 
     @cached_property
     def settings(self) -> dict[str, str]:

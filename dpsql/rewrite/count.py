@@ -70,6 +70,9 @@ def plan_count(context: Context, table: Relation, sql: str) -> PlainCount | None
         return None
     if count["type"] != "FUNCTION" or count.keys() & {"filter", "arguments", "schema"} or count["export_state"]:
         return None
+    macros = context.functions(root).macros
+    if any(syntax.name_of(node) in macros for node in syntax.walk(root) if "function_name" in node):
+        return None
     try:
         scope = bind(context, Parents(root), root["from_table"], table)
     except Unanswerable:

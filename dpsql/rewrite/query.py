@@ -8,7 +8,7 @@ from dpsql.rewrite.aggregates import read_aggregates
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.inline import inline
 from dpsql.rewrite.references import protected_tables
-from dpsql.rewrite.refusal import Unanswerable, Unpublished, refusal
+from dpsql.rewrite.refusal import Columns, Unanswerable, Unpublished, can_publish, refusal
 from dpsql.rewrite.scope import bind, reader_of
 from dpsql.rewrite.select import rewrite_select
 from dpsql.rewrite.shown_bars import add_bars
@@ -53,12 +53,19 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
 
 
 def _refusal_with_calls(context: Context, lacking: Sequence[tuple[Relation, Unpublished]]) -> DPSQLError:
-    """A plain count needs any release at all, so it asks for the first column that needs no keys."""
+    wanted = {}
+    for table, _ in lacking:
+        distinct = {frozenset(why.columns): why.columns for other, why in lacking if other == table and why.columns}
+        wanted[table] = list(distinct.values()) or [_easiest_column(context.columns(table))]
     relation, why = lacking[0]
-    columns = context.columns(relation)
-    easiest = min(columns, key=lambda name: column_type(columns[name]) is None and columns[name] != "BOOLEAN")
-    wanted = {frozenset(one.columns): one.columns for table, one in lacking if table == relation and one.columns}
-    return refusal(context.library, relation, str(why), list(wanted.values()) or [{easiest: columns[easiest]}])
+    return refusal(context.library, relation, str(why), wanted)
+
+
+def _easiest_column(columns: Columns) -> Columns:
+    """A plain count needs any release at all. The first column that needs no keys is best."""
+    keyless = [name for name, sql in columns.items() if column_type(sql) or sql == "BOOLEAN"]
+    name = [*keyless, *(name for name, sql in columns.items() if can_publish(sql)), *columns][0]
+    return {name: columns[name]}
 
 
 def _after_inlining(context: Context, root: Node) -> list[tuple[Node, Relation]]:

@@ -77,7 +77,7 @@ def references(context: Context, parents: Parents, select: Node, alias: str, col
             found = qualifiers[-1] == alias and not hidden
         elif inner:
             found = name in columns and not any(_surely_has(context, parents, query, name) for query in inner)
-        elif name in aliases and (name not in columns or _alias_wins(context, way)):
+        elif name in aliases and (name not in columns or _alias_wins(context, way, name)):
             found = False
         else:
             found = name in columns or name == alias or alone
@@ -108,9 +108,18 @@ def _is_lambda_parameter(way: Way, name: str) -> bool:
     )
 
 
-def _alias_wins(context: Context, way: Way) -> bool:
-    """After grouping, an output's alias comes before a column of the same name, except inside an aggregate."""
-    if way[-1][1] not in ("modifiers", "having", "qualify"):
+def _alias_wins(context: Context, way: Way, name: str) -> bool:
+    """After grouping, an output's alias comes before a column of the same name, except inside an aggregate.
+
+    A column that is grouped by gives way only where the name is a whole term of ORDER BY.
+    """
+    select, clause, _ = way[-1]
+    if clause not in ("modifiers", "having", "qualify"):
+        return False
+    if clause == "modifiers" and len(way) == 1:
+        return True
+    terms = (*select.get("group_expressions", ()), *select["select_list"])
+    if any(syntax.is_column(term) and syntax.name_of(term) == name for term in terms):
         return False
     aggregates = context.functions(way[-1][2]).aggregates
     return not any(above["type"] == "FUNCTION" and syntax.name_of(above) in aggregates for above, _, _ in way)

@@ -58,10 +58,12 @@ def _table(scope: Scope, pieces: Pieces, uses: Sequence[Use], kept: Indexes) -> 
         type_, cell = slices.axis.type, part_name("cell", place)
         arrays[cell] = slices.cell[chosen]
         outputs.append(syntax.column(cell))
+        in_tails = any(tail in arrays[cell] for tail in slices.axis.tails)
         for part, ticks in _values(slices, use.every_bin and is_wide(scope, place)).items():
             stored = part_name(part, place)
             arrays[stored] = type_.array(ticks)[chosen]
-            sql = type_.sorting_sql(f"CASE WHEN {cell} <> {slices.axis.null} THEN {type_.from_array_sql(stored)} END")
+            sql = f"CASE WHEN {cell} <> {slices.axis.null} THEN {type_.from_array_sql(stored)} END"
+            sql = type_.sorting_sql(sql, beyond_keys=in_tails)
             if place in scope.collations:
                 sql += f" COLLATE {quote_name(*scope.collations[place].split('.'))}"
             name = scope.frame.columns[place] if part == "value" else stored
@@ -107,6 +109,8 @@ def enclosing(scope: Scope, column: Node) -> Node:
             node.get("class") in (None, "SUBQUERY", "WINDOW")
             or node["type"] == "GROUPING_FUNCTION"
             or syntax.name_of(node) in aggregates
+            or syntax.name_of(node) in ("unnest", "unlist")
+            or (scope.parents.of(node) or {}).get("type") == "TABLE_FUNCTION"
         )
 
     for above, _, _ in scope.parents.path(column):

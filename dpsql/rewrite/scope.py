@@ -97,7 +97,7 @@ def bind(context: Context, parents: Parents, table: Node, relation: Relation) ->
     select = reader_of(parents, table)
     types = {fold(name): (name, type_) for name, type_ in context.columns(relation).items()}
     for node in syntax.walk(select, into_queries=False):
-        if node["type"] in ("STAR", "POSITIONAL_REFERENCE") and not _orders_by_all(parents, node):
+        if node["type"] in ("STAR", "POSITIONAL_REFERENCE") and not _orders_by_outputs(parents, node):
             raise Unanswerable(f"{context.shown(node)} would show its rows")
     own = list(references(context, parents, select, fold(alias_of(table)), {*types, "rowid"}))
     using = [name for join in joins_of(select) for name in join.get("using_columns", ()) if fold(name) in types]
@@ -130,8 +130,9 @@ def reader_of(parents: Parents, table: Node) -> Node:
     return select
 
 
-def _orders_by_all(parents: Parents, star: Node) -> bool:
-    return next(parents.path(star))[1] == "modifiers" and syntax.has_only(star, "columns")
+def _orders_by_outputs(parents: Parents, term: Node) -> bool:
+    """ORDER BY ALL, or ORDER BY #1."""
+    return next(parents.path(term))[1] == "modifiers" and syntax.has_only(term, "columns", "index")
 
 
 def _check_enum_order(context: Context, parents: Parents, columns: Iterable[Node]) -> None:

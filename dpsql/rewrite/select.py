@@ -7,6 +7,7 @@ from dpsql.histograms.pieces import Pieces
 from dpsql.rewrite.aggregates import Aggregate, find_aggregates, find_bars, no_aggregate
 from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.references import output_names
+from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.relation import is_wide, pieces_table
 from dpsql.rewrite.row_bounds import count_by_row
 from dpsql.rewrite.scope import Scope
@@ -27,6 +28,7 @@ def rewrite_select(scope: Scope) -> None:
     if rest and not (grouped or bars or scope.joins) and count_by_row(scope, aggregates, chosen, rest):
         return
     select["where_clause"] = syntax.all_of(rest)
+    scope.parents.renew(select)  # the conditions that were taken are no longer around the rest
     uses = find_uses(scope, aggregates)
     pieces = Pieces(scope.release.histogram, [use.wanted(chosen.get(place)) for place, use in enumerate(uses)])
     table = pieces_table(scope, pieces, uses)
@@ -52,7 +54,7 @@ def _without(aggregates: Sequence[Aggregate], some: Sequence[Aggregate]) -> list
 
 
 def _settle_grouping(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:
-    """Whether the SELECT has groups. SELECT DISTINCT becomes GROUP BY ALL; with neither, it must have an aggregate."""
+    """Whether the SELECT has groups. SELECT DISTINCT becomes a GROUP BY; with neither, it must have an aggregate."""
     select, distinct = scope.select, syntax.modifier(scope.select, "DISTINCT")
     if select.get("group_expressions"):
         return True
@@ -62,9 +64,20 @@ def _settle_grouping(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:
     grouped = (by_all or by_distinct) and _has_grouping_output(scope, aggregates)
     if not (grouped or aggregates):
         raise no_aggregate(scope.context, select)
-    select["aggregate_handling"] = "FORCE_AGGREGATES" if grouped else "STANDARD_HANDLING"
+    select["aggregate_handling"] = "FORCE_AGGREGATES" if grouped and by_all else "STANDARD_HANDLING"
     select.pop("group_sets", None)
+    if grouped and not by_all:
+        _group_by_outputs(select)
     return grouped
+
+
+def _group_by_outputs(select: Node) -> None:
+    """By their numbers, because under GROUP BY ALL an ORDER BY could not compute with them."""
+    outputs = select["select_list"]
+    if any(syntax.name_of(node) == "unnest" for item in outputs for node in syntax.walk(item, into_queries=False)):
+        raise Unanswerable("DISTINCT cannot take an unnest; take the DISTINCT lists in a subquery, and unnest those")
+    select["group_expressions"] = [syntax.constant(place + 1) for place in range(len(outputs))]
+    select["group_sets"] = [list(range(len(outputs)))]
 
 
 def _has_grouping_output(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:

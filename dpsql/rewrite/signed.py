@@ -21,7 +21,8 @@ _BIAS = (
 def leave_out_empty_groups(writer: Writer, counts: Sequence[Aggregate]) -> list[Aggregate]:
     """But only after any sum over them. Gives the counts that it has written itself."""
     scope, select, context = writer.scope, writer.scope.select, writer.scope.context
-    if outer := _outer_sums(scope, counts):
+    sums_add = "sum" not in context.functions(select).macros
+    if sums_add and (outer := _outer_sums(scope, counts)):
         count, reader, sums = outer
         syntax.replace(count.node, writer.signed_count(count))
         total = syntax.copy(sums[0])
@@ -30,7 +31,7 @@ def leave_out_empty_groups(writer: Writer, counts: Sequence[Aggregate]) -> list[
         for node in sums:
             syntax.replace(node, _rounded(context, total))
         return [count]
-    if windows := _window_sums(select, counts):
+    if sums_add and (windows := _window_sums(select, counts)):
         for window, count in windows:
             syntax.replace(count.node, writer.signed_count(count))
             syntax.replace(window, _rounded(context, window))
@@ -74,7 +75,8 @@ def _outer_sums(scope: Scope, counts: Sequence[Aggregate]) -> tuple[Aggregate, N
         nodes = list(syntax.walk(clause, into_queries=False))
         if any(node.get("class") == "WINDOW" or (key != "modifiers" and _is_named(node, alias)) for node in nodes):
             return None
-    if _is_grouped(scope, reader) and not named[0].counts_all:  # its sum could not tell whether a group is empty
+    zero_means_no_group = named[0].counts_all and len(select.get("group_sets", ())) <= 1
+    if _is_grouped(scope, reader) and not zero_means_no_group:
         return None
     nodes, own = list(syntax.walk(reader, into_queries=False)), set(map(id, syntax.walk(select)))
     uses = [node for node in syntax.walk(reader) if _is_named(node, alias) and id(node) not in own]

@@ -26,13 +26,27 @@ def gives_several(output: Node) -> bool:
 def respell(context: Context, root: Node, columns: Set[str]) -> None:
     """`columns` are those of the protected tables, folded."""
     schemas = {"main", "pg_catalog"} | {fold(relation.schema) for relation in context.guard.catalog.relations}
+    values = {*columns, *(name for node in syntax.walk(root) for name in output_names(node))} - schemas
+    _mark_macros(context, root)
     for node in list(syntax.walk(root)):
-        if node["type"] == "FUNCTION" and len(path := syntax.path_of(node)) > 1 and fold(path[-2]) in columns - schemas:
+        if node["type"] == "FUNCTION" and len(path := syntax.path_of(node)) > 1 and fold(path[-2]) in values:
             _undo_dot_call(node, path)
         elif listed := _any_of_list(node):
             syntax.replace(node, {"class": "OPERATOR", "type": "COMPARE_IN", "children": [node["child"], *listed]})
     for select in [node for node in syntax.walk(root) if node["type"] == "SELECT_NODE"]:
         _spell_out_bars(select, columns)
+
+
+def _mark_macros(context: Context, root: Node) -> None:
+    """What the rules know of floor or contains is not true of a user's macro of that name.
+
+    One that aggregates or varies keeps its name, by which it is refused.
+    """
+    functions = context.functions(root)
+    hiding = (functions.macros.keys() & functions.built_in) - functions.aggregates - functions.volatile
+    for node in syntax.walk(root):
+        if node["type"] == "FUNCTION" and syntax.name_of(node) in hiding:
+            syntax.mark_as_macro(node)
 
 
 def _undo_dot_call(call: Node, path: list[str]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dpsql.histograms.pieces import Pieces
 from dpsql.rewrite.aggregates import BARS, Aggregate, Bar
+from dpsql.rewrite.constants import is_constant, python_value
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.relation import DOUBTFUL, ENDS, PIECE, WEIGHT, at_part, is_wide, part_name
 from dpsql.rewrite.scope import Scope
@@ -31,6 +32,8 @@ class Writer:
         context, original = self.scope.context, dict(aggregate.node)
         if aggregate.counts:
             return self._typed(aggregate, as_count(context, self._rows(aggregate)))
+        if any(python_value(argument, context.parameters) is None for argument in aggregate.arguments):
+            return original  # it takes no row, and its result may have no type to cast to
         many = aggregate.fractions if isinstance(aggregate.fractions, list) else None
         asked = [Asked(aggregate.statistic, fraction) for fraction in many or ()] or [_asked(aggregate)]
         texts = context.callback(
@@ -108,7 +111,7 @@ class Writer:
         known = [sql("$x IS NOT NULL", x=middle) for middle, *_ in variants]
         parts = {"test": syntax.all_of([*self._tests(aggregate), *known]) or sql("true")}
         order = ""
-        if aggregate.statistic.ranked:
+        if aggregate.statistic.ranked and not is_constant(variants[0][0]):
             order, parts["rank"] = f" ORDER BY $rank ASC, {PIECE} ASC", variants[0][0]
 
         def listed(item: Node) -> Node:

@@ -13,6 +13,7 @@ Node = dict[str, Any]  # an expression, a table in FROM, or a query
 _TABLES = {"BASE_TABLE", "SUBQUERY", "JOIN", "TABLE_FUNCTION", "EXPRESSION_LIST", "PIVOT", "SHOW_REF", "EMPTY"}
 _LEAVES = {"literal", "qualified_name", "type_expr", "sample", "column_names", "group_sets"}
 _USUAL = {"class", "type", "alias", "query_location", "query_location_length"}
+_USERS_OWN = "_dp_macro"
 _MOST_TEMPLATES = 512
 _templates: dict[str, str] = {}
 
@@ -158,9 +159,13 @@ def is_column(node: Node) -> bool:
 
 def name_of(node: Node) -> str:
     """Of a function, a column or a table, folded and without what qualifies it; empty for anything else."""
-    return fold(
-        node["column_names"][-1] if is_column(node) else node.get("function_name") or node.get("table_name", "")
-    )
+    name = node["column_names"][-1] if is_column(node) else node.get("function_name") or node.get("table_name", "")
+    return f"macro {fold(name)}" if _USERS_OWN in node else fold(name)
+
+
+def mark_as_macro(function: Node) -> None:
+    """From now on its name is no built-in's. It is printed as before."""
+    function[_USERS_OWN] = True
 
 
 def path_of(node: Node) -> list[str]:
@@ -208,8 +213,15 @@ class Parents:
     """The way up a tree, as it was when this was made."""
 
     def __init__(self, root: Node) -> None:
-        self._nodes = list(walk(root))  # while they live, no new node can have the id of one
-        self._above = {id(child): (parent, key) for parent in self._nodes for key, child in children(parent)}
+        self._nodes: list[Node] = []  # while they live, no new node can have the id of one
+        self._above: dict[int, tuple[Node, str]] = {}
+        self.renew(root)
+
+    def renew(self, node: Node) -> None:
+        """Take in what has changed under a node."""
+        nodes = list(walk(node))
+        self._nodes += nodes
+        self._above |= {id(child): (parent, key) for parent in nodes for key, child in children(parent)}
 
     def of(self, node: Node) -> Node | None:
         return self._above[id(node)][0] if id(node) in self._above else None

@@ -38,6 +38,8 @@ def scale_of(values: Sequence[Any], ranked: bool) -> Scale:
         return _moment_scale(isinstance(sample, datetime) and sample.tzinfo is not None)
     if isinstance(sample, timedelta):
         return Scale(lambda some: [value // _MICROSECOND for value in some], _duration_text)
+    if isinstance(sample, time) and sample.tzinfo is None:
+        return Scale(lambda some: [(datetime.combine(EPOCH, one) - EPOCH) // _MICROSECOND for one in some], _time_text)
     return _rank_scale(values)
 
 
@@ -77,6 +79,10 @@ def _duration_text(number: Number) -> str:
     return f"{sign}{days} days {sign}{rest} microseconds"
 
 
+def _time_text(number: Number) -> str:
+    return str((EPOCH + math.floor(number + Fraction(1, 2)) * _MICROSECOND).time())
+
+
 def _rank_scale(values: Sequence[Any]) -> Scale:
     distinct = {text: rank for rank, text in enumerate(dict.fromkeys(map(_plain_text, values)))}
     texts = list(distinct)
@@ -90,4 +96,18 @@ def _rank_scale(values: Sequence[Any]) -> Scale:
 def _plain_text(value: object) -> str:
     if isinstance(value, bytes):
         return "".join(f"\\x{byte:02X}" for byte in value)
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_item_text(key)}: {_item_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_item_text, value))
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _item_text(value: object) -> str:
+    """Inside a list or a struct."""
+    if value is None:
+        return "NULL"
+    if isinstance(value, dict | list | tuple):
+        return _plain_text(value)
+    return "'" + _plain_text(value).replace("\\", "\\\\").replace("'", "\\'") + "'"
