@@ -27,11 +27,16 @@ class _Merge:
     mentions: list[Node]  # the reader's references to outputs that are not the table's columns
     aliases: list[Node]  # its references to its own outputs, which the table's columns would hide
 
+    def _spelled(self, mention: Node) -> str:
+        """A result's column is named as the subquery spells it."""
+        defined = self.outputs[syntax.name_of(mention)].get("alias", "")
+        return str(defined if fold(defined) == syntax.name_of(mention) else mention["column_names"][-1])
+
     def make(self, relation: Relation, alias: str, condition: Node | None) -> None:
         named = output_names(self.reader)
         for mention in self.mentions:
             if any(mention is item for item in self.reader["select_list"]) and not mention.get("alias"):
-                mention["alias"] = mention["column_names"][-1]
+                mention["alias"] = self._spelled(mention)
             syntax.replace(mention, _under(self.outputs[syntax.name_of(mention)], alias))
         for mention in self.aliases:
             syntax.replace(mention, syntax.copy(named[syntax.name_of(mention)]))

@@ -18,6 +18,8 @@ from dpsql.rewrite.wide_bins import is_even_in_bins
 from dpsql.sql import syntax
 from dpsql.sql.syntax import Node
 
+_WHOLE_OUTPUTS = ("COLUMN_REF", "CONSTANT", "STAR", "POSITIONAL_REFERENCE")
+
 
 def rewrite_select(scope: Scope) -> None:
     select, aggregates = scope.select, find_aggregates(scope)
@@ -64,7 +66,7 @@ def _settle_grouping(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:
     grouped = (by_all or by_distinct) and _has_grouping_output(scope, aggregates)
     if not (grouped or aggregates):
         raise no_aggregate(scope.context, select)
-    select["aggregate_handling"] = "FORCE_AGGREGATES" if grouped and by_all else "STANDARD_HANDLING"
+    select["aggregate_handling"] = "FORCE_AGGREGATES" if grouped else "STANDARD_HANDLING"
     select.pop("group_sets", None)
     if grouped and not by_all:
         _group_by_outputs(select)
@@ -72,12 +74,15 @@ def _settle_grouping(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:
 
 
 def _group_by_outputs(select: Node) -> None:
-    """By their numbers, because under GROUP BY ALL an ORDER BY could not compute with them."""
+    """By their numbers if ORDER BY computes with them, which it cannot under GROUP BY ALL."""
     outputs = select["select_list"]
     if any(syntax.name_of(node) == "unnest" for item in outputs for node in syntax.walk(item, into_queries=False)):
         raise Unanswerable("DISTINCT cannot take an unnest; take the DISTINCT lists in a subquery, and unnest those")
-    select["group_expressions"] = [syntax.constant(place + 1) for place in range(len(outputs))]
-    select["group_sets"] = [list(range(len(outputs)))]
+    order = syntax.modifier(select, "ORDER")
+    if order and not all(term["expression"]["class"] in _WHOLE_OUTPUTS for term in order["orders"]):
+        select["aggregate_handling"] = "STANDARD_HANDLING"
+        select["group_expressions"] = [syntax.constant(place + 1) for place in range(len(outputs))]
+        select["group_sets"] = [list(range(len(outputs)))]
 
 
 def _has_grouping_output(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:

@@ -23,6 +23,8 @@ SELECT x.abs(), count(*) FROM (SELECT n AS x FROM t1) GROUP BY 1
 SELECT max([k, NULL]), min({'a': k, 'b': b}), max([n]), max((k || '\\', n)) FROM t1
 SELECT median(TIME '10:00' + to_minutes(n * 7)), avg(TIME '10:00' + to_minutes(n)) FROM tiny
 SELECT DISTINCT n, 1 FROM t1 ORDER BY -n LIMIT 4
+SELECT DISTINCT k AS x, x || 'a' FROM t1 ORDER BY x
+SELECT X, count(*) FROM (SELECT n + 1 AS x FROM t1) GROUP BY 1
 SELECT count(*), sum(v) FROM t1, unnest([n, n + 1]) w(v)
 SELECT sum(1), avg(2), max('a'), count(DISTINCT 1), sum(NULL), max(NULL) FROM t1
 SELECT e, max(e), count(*) FROM t3 GROUP BY e
@@ -76,6 +78,10 @@ def test_rare_forms_get_duckdbs_answer(con, sql):
 @pytest.mark.parametrize("sql", REFUSED)
 def test_forms_that_would_go_wrong_are_refused(con, sql):
     assert verdict(con, sql) == "refused"
+
+
+def test_a_join_on_a_tail_has_a_notice(con):
+    assert verdict(con, "SELECT count(*) FROM u LEFT JOIN r1 ON u.tailed = r1.tailed", table="r1") == "warned"
 
 
 def test_a_bar_with_no_noise_keeps_every_digit(con):
