@@ -1,11 +1,13 @@
 """From what the curator fixed, and bounds found privately, to axes."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from dpsql.axes.axis import Axis
-from dpsql.axes.even import even_axis, finest_width
+from dpsql.axes.even import Even, EvenTicks, even_axis, finest_width
+from dpsql.axes.heaped import Heaped
 from dpsql.axes.periods import Period, periods_axis
 from dpsql.axes.shape import MOST_BINS, Shape
 from dpsql.axes.types import ColumnType
@@ -16,6 +18,8 @@ _ONE_A_VALUE = 65_536  # alone, integers and dates get a bin each up to here
 _SOME_THOUSANDS = 8_192
 _ROOM_FOR_SEVERAL = 2**18  # cells that default bins may make on several columns
 _FEWEST = 4  # default bins, however many columns there are
+_MOST_HEAPED = 2**22  # cells, beyond which edges get none of their own
+_WIDE = 5  # ticks in a default bin of integers or decimals whose edge is worth a cell
 _MOST_PERIODS = 200_000
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _ROUND_PERIODS = ((0, 1), (0, 7), (1, 0), (3, 0), (6, 0), (12, 0), (24, 0), (60, 0), (120, 0))  # months, days
@@ -51,6 +55,33 @@ def choose_axis(type_: ColumnType, shape: Shape, room: int | None = None) -> Axi
     if shape.period and (shape.period.months or type_.zoned):
         return _calendar_axis(type_, int(shape.lo), int(shape.hi), shape.period, bins)
     return even_axis(type_, shape.lo, shape.hi, min(width, span), bins)
+
+
+def may_heap(axis: Axis, shape: Shape) -> bool:
+    """Floats do. Integers and decimals do in wide bins, unless the curator chose those."""
+    if axis.type.kind in ("integer", "decimal"):
+        return not shape.sized and isinstance(axis, EvenTicks) and axis.width >= _WIDE
+    return axis.type.kind == "float"
+
+
+def with_heaps(axes: Sequence[Axis], shapes: Mapping[int, Shape]) -> list[Axis]:
+    """Give cells to the edges of the axes at these places, the shortest first, while there is room."""
+    axes = list(axes)
+    for place in sorted(shapes, key=lambda place: axes[place].bins):
+        axis = axes[place]
+        if 2 * math.prod(one.cells for one in axes) <= _MOST_HEAPED:
+            shown = _on_round_values(axis) if isinstance(axis, Even) and not shapes[place].sized else axis
+            if (shown.edges[:-1] < shown.edges[1:]).all():  # rounding can leave a last bin of floats with no value
+                axes[place] = Heaped(axis.type, shown, axis.first)
+    return axes
+
+
+def _on_round_values(axis: Even) -> Even:
+    """With every edge a multiple of the width. It starts up to a bin earlier."""
+    lo = math.floor(axis.lo / axis.width) * axis.width
+    bins = math.ceil(_span(axis.type, lo, axis.hi) / axis.width)
+    moved = even_axis(axis.type, lo, axis.hi, axis.width, bins)
+    return moved if moved.first <= axis.first < moved.edges[1] else axis
 
 
 def _calendar_axis(type_: ColumnType, lo: int, hi: int, period: Period, bins: int) -> Axis:

@@ -11,6 +11,7 @@ class Layout:
     first: int
     bins: int
     ordered: bool = True  # keys have no order
+    heaped: bool = False  # the bins are by turns one value and the open stretch after it, and end with one value
 
     @staticmethod
     def plain(bins: int) -> "Layout":

@@ -49,6 +49,10 @@ class Shape:
     def bounded(self) -> bool:
         return bool(self.edges) or None not in (self.lo, self.hi)
 
+    @property
+    def sized(self) -> bool:
+        return bool(self.width or self.bins or self.edges)
+
 
 def read_shape(type_: ColumnType, given: Mapping[str, Any], zone: str) -> Shape:
     if "edges" in given:

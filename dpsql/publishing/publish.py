@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from dpsql.axes.axis import Axis
-from dpsql.axes.choose import room_for, with_found_bounds
+from dpsql.axes.choose import may_heap, room_for, with_found_bounds, with_heaps
 from dpsql.errors import DPSQLError, notify
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.histograms.histogram import Frame, Histogram
@@ -93,14 +93,16 @@ def _axes(request: Request, found: Mapping[str, Entry]) -> tuple[Axis, ...]:
         return replace(column, shape=with_found_bounds(column.type, column.shape, bounds, room)).axis(room)
 
     axes = [axis(column, None) for column in request.columns]
+    shapes = [column.shape for column in request.columns] if request.method.name == "auto" else []
+    heaping = {place: shape for place, shape in enumerate(shapes) if may_heap(axes[place], shape)}
     open_ = [] if request.alone else [place for place, column in enumerate(request.columns) if not column.sized]
-    taken = math.prod(one.bins for place, one in enumerate(axes) if place not in open_)
+    taken = 2 ** len(heaping) * math.prod(one.bins for place, one in enumerate(axes) if place not in open_)
     # The column that wishes for fewest bins goes first, and what its round width leaves goes to the next.
     for done, place in enumerate(sorted(open_, key=lambda place: axes[place].bins)):
         if (room := room_for(len(open_) - done, taken)) < axes[place].bins:
             axes[place] = axis(request.columns[place], room)
         taken *= axes[place].bins
-    return tuple(axes)
+    return tuple(with_heaps(axes, heaping))
 
 
 def _with_search(histogram: Histogram, search: Entry) -> Histogram:

@@ -41,7 +41,7 @@ class Column:
     @property
     def sized(self) -> bool:
         """Whether its number of bins is not left to a default."""
-        return self.keyed or bool(self.shape.width or self.shape.bins or self.shape.edges)
+        return self.keyed or self.shape.sized
 
     def axis(self, room: int | None = None) -> Axis:
         if isinstance(self.type, KeyType):

@@ -124,7 +124,9 @@ class _Lookups:
             else:
                 offset = f"CAST({ticks} AS HUGEINT) - {axis.first} + CAST({passed} AS INTEGER)"
             start, end = (f"$edges[CAST({index} AS BIGINT) + {step}]" for step in (1, 2))
-            inside = f"{index} + CASE WHEN {offset} >= {end} THEN 1 ELSE ({offset} - {start}) / ({end} - {start}) END"
+            one_value = f"WHEN {end} <= {start} THEN CAST({passed} AS INTEGER)"  # too narrow for a distance to show
+            share = f"WHEN {offset} >= {end} THEN 1 ELSE ({offset} - {start}) / ({end} - {start})"
+            inside = f"{index} + CASE {one_value} {share} END"
         first, last = type_.literal(axis.first), type_.literal(axis.last)
         sql = f"CASE WHEN $bound < {first} THEN 0 WHEN $bound > {last} THEN {axis.bins} ELSE {inside} END"
         return self.scope.context.sql(sql, bound=bound.value, edges=edges)

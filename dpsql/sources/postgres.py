@@ -12,6 +12,7 @@ import numpy as np
 from sqlglot import exp
 
 from dpsql.axes.even import EvenFloats
+from dpsql.axes.heaped import Heaped
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
@@ -162,7 +163,8 @@ class Postgres:
 
     def count(self, table: Remote, question: Question[T]) -> T:
         counted: Sequence[tuple[str, object]] = question.columns if isinstance(question, Counting) else ()
-        for _, cells in counted:
+        for _, axis in counted:
+            cells = axis.shown if isinstance(axis, Heaped) else axis
             if not (isinstance(cells, EvenFloats) and cells.type.sql == "FLOAT"):
                 continue
             edges = np.abs(cells.edge_values())
