@@ -10,10 +10,11 @@ from fractions import Fraction
 import numpy as np
 
 from dpsql.histograms.error_tree import ROOT, ErrorTree
-from dpsql.methods.boxes import UNSPLIT, Boxes, Nodes
+from dpsql.methods.boxes import KEYS, UNSPLIT, Boxes, Nodes
 from dpsql.methods.estimate import Estimate
 from dpsql.methods.levels import SHARES, Levels, best_levels, even_levels
 from dpsql.methods.shrink import split_down
+from dpsql.methods.stopping import look
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, TreeMeter, measure, variance
 
@@ -26,7 +27,6 @@ _FOR_TOTAL = Fraction(1, 50)
 _FEWEST_TO_CHOOSE = 200  # cells: with fewer, the rough total cannot tell
 _FOR_TAILS = 12  # shares, besides SHARES
 _LARGE_TAIL = 64  # cells
-_KEPT = 0.55  # of a look's excess: the rest comes back in the finished counts, or is outweighed by the children
 _SHIFTS = (0, 21, 42, 11)  # they differ in every low bit, so no edge is a large node's in all of them
 _MOST_SHIFTED = 2**15  # cells
 
@@ -41,8 +41,18 @@ def auto_for_ranges(counts: Counts, budget: Budget) -> Estimate:
         return shrunk
     # With no level above the cells, shrinking would heap the noise of all the empty ones on one that is full.
     noisy, noise = tree[0]
-    moves = np.clip(shrunk.counts - noisy, -np.sqrt(noise), np.sqrt(noise))
+    wanted = shrunk.counts - noisy
+    moves, of_all_keys = _within_noise(wanted, noise), _within_noise(_by_bin(wanted), _by_bin(noise))
+    moves += (of_all_keys - _by_bin(moves)) / counts.shape[KEYS]
     return Estimate(_moved(noisy, moves), lambda: ErrorTree.independent(noise))
+
+
+def _within_noise(moves: Floats, noise: Floats) -> Floats:
+    return np.clip(moves, -np.sqrt(noise), np.sqrt(noise))
+
+
+def _by_bin(values: Floats) -> Floats:
+    return np.asarray(values.sum(KEYS, keepdims=True))
 
 
 def auto_for_tails(counts: Counts, budget: Budget) -> Estimate:
@@ -52,7 +62,7 @@ def auto_for_tails(counts: Counts, budget: Budget) -> Estimate:
     boxes = Boxes(counts.shape)
     meter = TreeMeter(counts, budget, SHARES + _FOR_TAILS)
     whole = (1, *counts.shape[1:])
-    tails = _look(meter, whole, _FOR_TAILS, _FEW[0])
+    tails = look(meter, whole, _FOR_TAILS, _FEW[0])
     live = meter.left(whole).ravel() > 0
     measured = measure_downward(meter, boxes, _sparse_levels(boxes))
     parts = [(~live, _spread_evenly(Nodes(tails.counts[~live], tails.variance[~live]), whole[1:]))]
@@ -98,22 +108,9 @@ def measure_downward(meter: TreeMeter, boxes: Boxes, levels: Levels) -> dict[int
     """
     few = min(_FEW[boxes.axes > 1], _FEW_BY_NOISE * math.sqrt(levels.error))
     upper = zip(levels.heights[:0:-1], levels.shares[:0:-1], strict=True)
-    measured = {height: _look(meter, boxes.widths[height], shares, few) for height, shares in upper}
+    measured = {height: look(meter, boxes.widths[height], shares, few) for height, shares in upper}
     cells = boxes.widths[0]
     return measured | {0: Nodes(*meter.measure(cells, meter.left(cells)))}
-
-
-def _look(meter: TreeMeter, widths: tuple[int, ...], shares: int, few: float) -> Nodes:
-    """Counts for which stopping makes no bias.
-
-    A look is kept only when it is high, which favours noise that is high. For Laplace noise of scale b, the mean of
-    that excess is also the mean of b·exp(−|look − threshold| / b), whatever the true count.
-    """
-    below = math.ceil(few / float(meter.eps))
-    noisy, variances, looks = meter.measure_or_finish(widths, shares, below)
-    scale = math.sqrt(variance(meter.share * shares) / 2)
-    excess = scale * np.exp(-np.abs(looks - below + 0.5) / scale)
-    return Nodes(noisy - _KEPT * excess, variances)
 
 
 def auto_for_points(counts: Counts, budget: Budget) -> Estimate:

@@ -1,5 +1,7 @@
 """An array with tails, as blocks that have none: each ordered axis gives a block either its bins or its tails.
 
+A heaped axis gives its edges and the stretches between them apart, as rows often lie on only one of the two.
+
 Proof sketch. A row lies in one cell, and so in one block. Each block may have all of ε.
 """
 
@@ -25,6 +27,7 @@ class Block:
     of_tails: tuple[int, ...]
     of_keys: tuple[int, ...]
     of_bins: tuple[int, ...]
+    heaped: bool  # it has only the edges of some axis, or only what lies between them
 
     def cut(self, array: Counts) -> Counts:
         for axis in self.of_bins + self.of_tails:
@@ -38,6 +41,7 @@ class Block:
 class ByBlock:
     of_bins: Callable[[Counts, Budget], Estimate]
     of_tails: Callable[[Counts, Budget], Estimate]
+    of_heaped: Callable[[Estimate, float], Estimate] | None = None  # revises such a block, given the total of all
 
     def __call__(self, counts: Counts, layouts: Sequence[Layout], budget: Budget) -> Estimate:
         blocks = list(_blocks(layouts))
@@ -45,6 +49,10 @@ class ByBlock:
             (self.of_tails if block.of_tails else self.of_bins)(block.cut(counts), own)
             for block, own in zip(blocks, budget.for_disjoint(len(blocks)), strict=True)
         ]
+        if self.of_heaped:
+            total = sum(float(part.counts.sum()) for part in parts)
+            pairs = zip(blocks, parts, strict=True)
+            parts = [self.of_heaped(part, total) if block.heaped else part for block, part in pairs]
         places = np.arange(counts.size).reshape(counts.shape)
         return Estimate.joined(
             counts.shape, [(block.cut(places), part) for block, part in zip(blocks, parts, strict=True)]
@@ -57,8 +65,16 @@ def _blocks(layouts: Sequence[Layout]) -> Iterator[Block]:
     with_tails = [axis for axis in ordered if layouts[axis].cells > layouts[axis].bins]
     for count in range(len(with_tails) + 1):
         for of_tails in itertools.combinations(with_tails, count):
-            chosen = tuple(_tails(layout) if axis in of_tails else layout.inside for axis, layout in enumerate(layouts))
-            yield Block(chosen, of_tails, of_keys, tuple(axis for axis in ordered if axis not in of_tails))
+            of_bins = tuple(axis for axis in ordered if axis not in of_tails)
+            heaped = any(layouts[axis].heaped for axis in of_bins)
+            choices = [[_tails(layout)] if axis in of_tails else _runs(layout) for axis, layout in enumerate(layouts)]
+            for chosen in itertools.product(*choices):
+                yield Block(chosen, of_tails, of_keys, of_bins, heaped)
+
+
+def _runs(layout: Layout) -> list[slice | Indexes]:
+    step = 2 if layout.heaped else 1
+    return [slice(layout.first + start, layout.inside.stop, step) for start in range(min(step, layout.bins))]
 
 
 def _tails(layout: Layout) -> Indexes:

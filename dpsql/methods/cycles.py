@@ -12,6 +12,7 @@ _PERIODS = (2, 4, 5, 7, 10, 12, 20, 24, 50, 60, 100, 168, 200)  # in cells
 _MOST_SEARCHED = 4096  # cells
 _ALIKE = 0.3  # how far a cell is taken to stray from its trend and cycle, as a share of them
 _CLEAR = 3  # deviations, which takes more turns than its square
+_LIKELY = {7: 1, 5: 2, 10: 2, 12: 2, 24: 2}  # deviations that do for these periods, where a false alarm costs little
 _LEAST_WEIGHT = 0.003
 
 
@@ -48,6 +49,6 @@ def _fit(counts: Floats, noise: Floats, period: int) -> _Cycle | None:
     foretold = (of_excess[phases] - excess) / (of_whole[phases] - whole)
     # By turn, as the cells around one step in the data would agree with those around another.
     agreement = run_sums(foretold * excess, period)
-    if agreement.sum() <= _CLEAR * np.sqrt(agreement @ agreement):
+    if agreement.sum() <= _LIKELY.get(period, _CLEAR) * np.sqrt(agreement @ agreement):
         return None
     return _Cycle(2 * agreement.sum() - foretold**2 @ whole, of_excess / of_whole)

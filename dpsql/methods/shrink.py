@@ -18,8 +18,12 @@ from dpsql.privacy.noise import Floats
 
 _SAMPLE, _BLOCK = 1024, 2048  # splits that a mixture is fitted to, and that are worked on at a time
 _SETTLED = 40  # rows in each half, in variances of the noise
+_ROUGH = 0.22  # the variance of a share of which nothing is known; all on one side or the other would be 0.25
+_TELLING, _ENOUGH = 5, 4  # deviations of a split's noise in its total; and how many such splits halve that doubt
 _LEAST_PART = 1e-4
-_LEAST_DOUBT = 0.3  # of a split's noise: a few rows can hide in a half that looks empty
+# Of a split's noise: a few rows can hide in a half that looks empty. A sum over many keys keeps nearly all its noise.
+_LEAST_DOUBT, _LEAST_DOUBT_OF_MANY = 0.6, 1
+_HOLDS = 3
 
 
 def split_down(boxes: Boxes, tree: Sequence[Nodes]) -> Estimate:
@@ -65,11 +69,34 @@ def _split(splits: Splits, guesses: Guesses, mixture: Mixture) -> tuple[Halves, 
         block = places[start : start + _BLOCK]
         for values, found in zip(halves, mixture.posterior(*taken(block), guesses.first_pooled), strict=True):
             values.put(block, found)
-    least = _LEAST_DOUBT * np.minimum(splits.noise, splits.square)
+    doubt = _LEAST_DOUBT_OF_MANY - (_LEAST_DOUBT_OF_MANY - _LEAST_DOUBT) / splits.total.shape[KEYS] ** 0.5
+    least = doubt * np.minimum(splits.noise, splits.square)
     np.maximum(halves.variance, least, out=halves.variance, where=measured)
+    if not measured.all():
+        np.copyto(halves.variance, _unseen_variance(splits, halves.variance), where=~measured)
     for values, found in zip(halves, (splits.seen, splits.noise, splits.part), strict=True):
         np.copyto(values, found, where=settled)
     return halves, mixture
+
+
+def _unseen_variance(splits: Splits, of_prior: Floats) -> Floats:
+    """Of the splits that were not measured.
+
+    The prior comes from larger nodes, which cannot show a heap, unless splits of this height clearly do or do not.
+    """
+    unseen = ~splits.measured
+    telling = np.count_nonzero(splits.total > _TELLING * np.sqrt(splits.noise))
+    rough = _ROUGH / (1 + telling / _ENOUGH)
+    variance = np.maximum(of_prior, rough * splits.square)
+    if unseen.shape[KEYS] == 1:
+        return variance
+
+    def summed(values: Floats) -> Floats:
+        return np.asarray(values.sum(KEYS, keepdims=True, where=unseen))
+
+    # Guesses err alike in every key, so their variances must add up to that of one guess for all the keys' rows.
+    alike = np.maximum(np.maximum(summed(splits.total), 0) ** 2 / (summed(splits.square) + LEAST_SPREAD) - 1, 0)
+    return np.asarray(variance + alike * summed(variance) / np.maximum(unseen.sum(KEYS, keepdims=True), 1))
 
 
 def _held_across_keys(splits: Splits, halves: Halves) -> Floats:
@@ -81,15 +108,21 @@ def _held_across_keys(splits: Splits, halves: Halves) -> Floats:
 
     total, deviation = np.maximum(summed(splits.total), 0), np.sqrt(summed(splits.noise)) + LEAST_SPREAD
 
+    leeway = deviation * min(2 / measured.shape[KEYS] ** 0.5, 1)
+
     def most(seen: Floats) -> Floats:
-        looks_empty = (seen < 2 * deviation) & (total > 5 * deviation)
-        return np.where(looks_empty, seen * (seen / (2 * deviation)) ** 2, seen + deviation)
+        looks_empty = (seen < 2 * deviation) & (total > 3 * deviation)
+        return np.where(looks_empty, seen * (seen / (2 * deviation)) ** 2, seen + leeway)
 
     seen, found = np.clip(summed(splits.seen), 0, total), summed(halves.left)
-    excess = found - np.clip(found, total - most(total - seen), most(seen))
-    left = halves.left - measured * halves.variance * (excess / (summed(halves.variance) + LEAST_SPREAD))
+    wanted = np.clip(found, total - most(total - seen), most(seen))
     clearly_holds_rows = splits.total > np.sqrt(0.8 * splits.square)
-    return np.where(clearly_holds_rows, np.clip(left, 0, splits.total), left)
+    left, pliancy = halves.left, measured * halves.variance
+    for _ in range(_HOLDS):  # what a key cannot give without going below zero, the others give in the next round
+        moved = left + pliancy * ((wanted - summed(left)) / (summed(pliancy) + LEAST_SPREAD))
+        left = np.where(clearly_holds_rows, np.clip(moved, 0, splits.total), moved)
+        pliancy = pliancy * (left == moved)
+    return left
 
 
 def _spreads(halving: Halving, variance: Floats, part: Floats) -> Floats:

@@ -15,6 +15,7 @@ from dpsql.methods.absolute import absolute_groups
 from dpsql.methods.along import Along, line_axis
 from dpsql.methods.auto import auto_for_points, auto_for_ranges, auto_for_tails
 from dpsql.methods.blocks import ByBlock
+from dpsql.methods.emptying import emptied
 from dpsql.methods.estimate import Estimate, Estimator
 from dpsql.methods.groups import noisy_level, smoothed
 from dpsql.methods.hierarchical import hierarchical, squared_error_tree
@@ -95,12 +96,12 @@ METHODS = {
     for method in [
         Method(
             "auto",
-            ByBlock(auto_for_ranges, auto_for_tails),
+            ByBlock(auto_for_ranges, auto_for_tails, emptied),
             "adaptive tree + fitted priors",
             "O(N)",
             "any data: the default",
             True,
-            ByBlock(auto_for_points, auto_for_points),
+            ByBlock(auto_for_points, auto_for_points, emptied),
         ),
         Method(
             "laplace",

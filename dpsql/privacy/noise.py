@@ -1,6 +1,7 @@
 """Discrete Laplace noise, P(Z = z) ∝ exp(−ε·|z|), and the two ways in which counts may receive it."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -13,6 +14,7 @@ from dpsql.privacy.geometric import geometric
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Widths = int | tuple[int, ...]
+Choice = Callable[[Floats], NDArray[np.bool_]]  # of boxes, by their looks: infinite for one with no share left
 _LEAST_EPS = Fraction(1, 2**55)  # at this ε a draw reaches 2^62 with chance e^-128
 _LEAST_VARIANCE = 1e-24  # keeps weights finite where a huge ε leaves no noise
 
@@ -63,8 +65,8 @@ class TreeMeter:
             variances[chosen] = variance(self.share * share)
         return noisy, variances
 
-    def measure_or_finish(self, widths: Widths, shares: int, below: float) -> tuple[Floats, Floats, Floats]:
-        """A look, with j `shares`, at each box that has any. One that looks `below` gets all its k shares instead.
+    def measure_or_finish(self, widths: Widths, shares: int, finishes: Choice) -> tuple[Floats, Floats, Floats]:
+        """A look, with j `shares`, at each box that has any. One that `finishes` gets all its k shares instead.
 
         Gives the counts, their variances, and the looks. A look is not wasted on a box that is finished, because it is
         the k-share count with more noise on top: none with probability w = V(kε) / V(jε), V being the variance and ε
@@ -73,25 +75,22 @@ class TreeMeter:
         Proof sketch. Discrete Laplace has the characteristic function 1 / (1 + V·u), with u = 1 − cos t. The extra
         noise has w + (1 − w) / (1 + V(jε)·u) = (1 + V(kε)·u) / (1 + V(jε)·u), so the look alone is exactly discrete
         Laplace at jε, and costs j shares. Where both counts are shown, the look is post-processing of the other, so
-        together they cost k. Which of the two happens follows from the look.
+        together they cost k. Which of the two happens follows from the looks, and a row moves only its own box's.
         """
-        exact, left = self._sums(widths), self.left(widths)
-        noisy, looks, variances = np.zeros(exact.shape), np.zeros(exact.shape), np.full(exact.shape, np.inf)
-        charges, look_eps = np.zeros_like(left), self.share * shares
+        exact, left, look_eps = self._sums(widths), self.left(widths), self.share * shares
+        fine, looks, variances = np.zeros(exact.shape), np.full(exact.shape, np.inf), np.full(exact.shape, np.inf)
         for k in _above_zero(left):
             if k < shares:
                 raise BudgetError("A look needs more shares than its box has left.")
             boxes = left == k
-            fine = _add_noise(exact[boxes], self.share * k)
+            drawn = _add_noise(exact[boxes], self.share * k)
             # With a = e^-ε and S(n) = 1 + a + … + a^(n−1), w = a^(k−j) · S(j)² / S(k)²: the chance of these remainders.
-            low, high = geometric(self.share, 2 * len(fine)).reshape(2, -1) % k
-            look = np.where((low < shares) & (high >= k - shares), fine, _add_noise(fine, look_eps))
-            done = look < below
-            noisy[boxes], looks[boxes] = np.where(done, fine, look), look
-            variances[boxes] = np.where(done, variance(self.share * k), variance(look_eps))
-            charges[boxes] = np.where(done, k, shares)
-        self._charge(widths, charges)
-        return noisy, variances, looks
+            low, high = geometric(self.share, 2 * len(drawn)).reshape(2, -1) % k
+            looks[boxes] = np.where((low < shares) & (high >= k - shares), drawn, _add_noise(drawn, look_eps))
+            fine[boxes], variances[boxes] = drawn, variance(self.share * k)
+        done = finishes(looks) | (left == 0)
+        self._charge(widths, np.where(done, left, shares))
+        return np.where(done, fine, looks), np.where(done, variances, variance(look_eps)), looks
 
     def _by_axis(self, widths: Widths) -> list[tuple[int, int]]:
         return list(enumerate((widths,) * self._counts.ndim if isinstance(widths, int) else widths))

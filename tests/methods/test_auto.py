@@ -7,7 +7,7 @@ import dpsql
 from benchmarks.accuracy import box_mse
 from benchmarks.shapes import grids, shapes
 from dpsql.axes.layout import Layout
-from dpsql.methods import auto
+from dpsql.methods import auto, stopping
 from dpsql.methods.boxes import Boxes
 from dpsql.methods.levels import Levels
 from dpsql.methods.table import METHODS
@@ -61,10 +61,10 @@ def test_the_total_of_many_keys_has_no_bias(rows, workload):
     assert abs(estimate.counts.sum() - counts.sum()) < 5 * variance**0.5
 
 
-@pytest.mark.parametrize(("kept", "biased"), [(auto._KEPT, False), (0, True)])
+@pytest.mark.parametrize(("kept", "biased"), [(stopping._KEPT, False), (0, True)])
 def test_stopping_makes_no_bias_at_the_threshold(monkeypatch, kept, biased):
-    monkeypatch.setattr(auto, "_KEPT", kept)
-    counts = np.zeros((1, 3000, 64), np.int64)
+    monkeypatch.setattr(stopping, "_KEPT", kept)
+    counts = np.zeros((3000, 1, 64), np.int64)
     counts[..., ::8] = 17
     errors = (auto.auto_for_ranges(counts, Budget(Fraction(1))).counts - counts).sum(axis=-1)
     assert (abs(errors.mean()) > errors.std() / 5) == biased
@@ -109,9 +109,9 @@ def test_the_error_tree_is_honest_on_boxes(method, rows):
 class FreeFirstLook(TreeMeter):
     """Broken: the count that decides where to stop is exact."""
 
-    def measure_or_finish(self, widths, shares, below):
+    def measure_or_finish(self, widths, shares, finishes):
         exact = self._sums(widths)
-        return *self.measure(widths, np.where(exact < below, self.left(widths), shares)), exact
+        return *self.measure(widths, np.where(finishes(exact), self.left(widths), shares)), exact
 
 
 @pytest.mark.parametrize(("meter", "leaks"), [(TreeMeter, False), (FreeFirstLook, True)])
@@ -171,3 +171,19 @@ def test_it_is_the_default_and_its_bars_hold_despite_smoothing(shape):
         )
     assert one(con, "SELECT DISTINCT method FROM dp_releases()") == "auto"
     assert np.mean(hits) > 0.88
+
+
+@pytest.mark.parametrize(("together", "biased"), [(stopping._TOGETHER, False), (1e6, True)])
+def test_keys_with_few_rows_each_are_split_where_they_have_many_together(monkeypatch, together, biased):
+    monkeypatch.setattr(stopping, "_TOGETHER", together)
+    counts = np.zeros((400, 101), np.int64)
+    counts[:, 5] = 8
+    layouts = [Layout(400, 0, 400, ordered=False), Layout.plain(101)]
+    assert (METHODS["auto"].run(counts, Fraction(1), layouts=layouts).counts[:, 5].sum() < 2400) == biased
+
+
+def test_small_moves_in_few_bins_do_not_add_up_over_keys():
+    counts = np.random.default_rng(0).poisson([4, 2, 1, 0.5, 0, 0, 0, 0], (4000, 8))
+    layouts = [Layout(4000, 0, 4000, ordered=False), Layout.plain(8)]
+    errors = (METHODS["auto"].run(counts, Fraction(1), layouts=layouts).counts - counts).sum(axis=0)
+    assert np.abs(errors).max() < 6 * np.sqrt(4000 * 1.84)

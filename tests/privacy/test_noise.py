@@ -100,7 +100,7 @@ def test_noise_too_wide_for_64_bits_is_refused_rather_than_wrapped():
 @pytest.mark.parametrize("finishes", [False, True])
 def test_a_first_look_and_a_finished_box_each_have_exactly_their_own_noise(look, shares, finishes):
     meter = TreeMeter(np.zeros(200_000, dtype=np.int64), Budget(Fraction(shares, 5 * look)), shares)
-    draws, _, looks = meter.measure_or_finish(1, look, np.inf if finishes else -np.inf)
+    draws, _, looks = meter.measure_or_finish(1, look, lambda looks: np.full(looks.shape, finishes))
     eps = 0.2 * (shares / look if finishes else 1)
     assert fit(draws, eps) > 1e-8 > fit(draws, 1.05 * eps)
     assert fit(looks, 0.2) > 1e-8 > fit(looks, 0.21)
@@ -113,7 +113,7 @@ def test_a_box_is_counted_and_charged_on_every_axis():
     assert meter.measure((2, 4), np.array([[1, 2], [0, 1]]))[0].tolist() == [[32, 13], [0, 14]]
     assert meter.left(1).tolist() == [[1, 1, 1, 1, 0], [1, 1, 1, 1, 0], [2, 2, 2, 2, 1]]
     with pytest.raises(BudgetError):
-        meter.measure_or_finish(1, 2, 0)
+        meter.measure_or_finish(1, 2, np.isfinite)
 
 
 @pytest.mark.parametrize("leaks", [False, True])
@@ -122,6 +122,6 @@ def test_audit_of_finishing_catches_a_first_look_with_noise_of_its_own(leaks):
         meter = TreeMeter(counts, Budget(Fraction(1)), 2)
         if leaks:
             return measure(counts, Budget(Fraction(1, 2)))[0] < 1 and meter.measure(1, 2)[0][0] < 1
-        return meter.measure_or_finish(1, 1, 1)[0][0] < 1 and not meter.left(1)[0]
+        return meter.measure_or_finish(1, 1, lambda looks: looks < 1)[0][0] < 1 and not meter.left(1)[0]
 
     assert (loss_shown(stage, [0], 0, runs=15_000) > 1) == leaks
