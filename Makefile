@@ -19,6 +19,7 @@ bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.accuracy $(HISTOGRAMS)
+	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.skyline build/skyline $(HISTOGRAMS)
 	$(BIN)/python -m benchmarks.peers
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dpsql.axes.axis import Axis
 from dpsql.histograms.error_tree import ErrorTree, Floats, Indexes
+from dpsql.histograms.hidden import Hidden
 from dpsql.sql.quoting import fold
 
 CLEARLY = 0.999  # the confidence at which a count is told from zero
@@ -55,6 +56,10 @@ class Histogram:
     @cached_property
     def noiseless(self) -> bool:
         return all(spread.max() < _NO_NOISE for spread in self.error.spreads)
+
+    @cached_property
+    def hidden(self) -> Hidden:
+        return Hidden.of(self.counts.ravel(), self.error)
 
     def flat(self, cells: Sequence[Indexes]) -> Indexes:
         """The flat index of each combination of some cells on each axis, the last axis fastest."""

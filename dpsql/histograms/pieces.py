@@ -112,7 +112,11 @@ class Group:
         """How far below and above its estimate a sum may lie."""
         deviations = self.reach(confidence)
         noise, (below, above) = deviations * self.deviation(gradient), self.slack(gradient, deviations)
-        return noise + below, noise + above
+        if self._idle or gradient.min() < 0:
+            return noise + below, noise + above
+        heap = self.pieces.histogram.hidden.gain(self._cells, self._on_cells(gradient))
+        up_to_zero = max(-float(self.weights @ gradient), 0)  # the bar starts there, if noise took the sum lower
+        return noise + below, max(noise, heap) + above + up_to_zero
 
     def slack(self, gradient: Floats, deviations: float) -> tuple[float, float]:
         """What split cells add to the margins: all the rows of one may lie in any of its parts."""

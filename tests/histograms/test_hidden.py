@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from benchmarks.cases import Case
+from dpsql.histograms.hidden import Hidden
+from dpsql.histograms.pieces import Group, Pieces
+from dpsql.histograms.slices import Wanted
+
+
+def upper_ends(case, method, cell):
+    for _ in range(30):
+        group = Group(Pieces(case.publish(method), [Wanted(every_bin=True)]), np.array([cell]))
+        yield group.weights[0] + group.margins(np.ones(1), 0.95)[1]
+
+
+@pytest.mark.parametrize("allowed_for", [True, False])
+def test_a_bar_reaches_a_heap_that_was_counted_but_not_placed(monkeypatch, allowed_for):
+    if not allowed_for:
+        monkeypatch.setattr(Hidden, "gain", lambda *_: 0.0)
+    case = Case("one column", "sparse", 30, 1, (4096,))
+    vars(case)["table"] = [np.array([700])], np.array([30])
+    assert (np.mean([end >= 30 for end in upper_ends(case, "auto", 701)]) > 0.7) == allowed_for
+
+
+@pytest.mark.parametrize("method", ["h", "laplace"])
+def test_measured_cells_hide_next_to_nothing(method):
+    histogram = Case("one column", "smooth", 3000, 1, (4096,)).publish(method)
+    assert np.mean(histogram.hidden.home > 0) < 0.02
+
+
+def test_a_bar_does_not_end_at_zero_where_noise_is_far_below_it():
+    assert min(upper_ends(Case("one column", "sparse", 1, 0.1, (12,)), "laplace", 0)) > 29
