@@ -1,18 +1,18 @@
-"""Finding bounds privately.
+"""Finding bounds privately: how many rows there are, in which octaves they lie, and then closer looks at even cells.
 
-Proof sketch. A round counts rows in disjoint cells that are public or follow from earlier noisy rounds, and adds
-discrete Laplace noise for its share of ε. All else is post-processing. Whether another round runs depends on
-noisy counts only, and the release gets exactly what the rounds leave, so on every path the shares add up to ε;
-pure differential privacy composes under such adaptive choices.
+Proof sketch. Exact counts go only to `_Meter.look`. A look counts rows in disjoint cells that are public or follow from
+earlier looks, and adds discrete Laplace noise for its share of ε. All else is post-processing. Whether another look or
+scan follows, and its share, depend on noisy counts only, and the meter grants no more than the whole. The release gets
+exactly what the looks leave, so on every path the shares add up to ε; pure differential privacy composes under such
+adaptive choices.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dpsql.axes.axis import Cells
 from dpsql.axes.even import even_axis, finest_width
@@ -20,97 +20,145 @@ from dpsql.axes.octaves import Octaves
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
 from dpsql.privacy.budget import Budget
-from dpsql.privacy.noise import measure
+from dpsql.privacy.noise import Counts, Floats, measure
+from dpsql.publishing.extent import Bounds, Extent, busy_stretch, finished, from_octaves, with_room
 
-Bounds = tuple[Fraction, Fraction]
-Count = Callable[[Cells], NDArray[np.int64]]  # of the bins alone
+Scan = Callable[[Mapping[int, Cells]], Mapping[int, Counts]]  # by column: the exact counts of the bins alone
 
-FIRST_LOOK, SECOND_LOOK, ZOOM = Fraction(1, 20), Fraction(1, 5), Fraction(1, 50)  # shares of ε
-_FALSE_ALARM = 1e-4  # the chance that a round takes an empty cell for a full one
-_PLENTY = 50  # thresholds' worth of rows, beyond which a closer look would move the bounds little
-_ZOOMS, _ZOOM_CELLS = 4, 64
+_STEPS = 600  # of the search's ε: each share is a whole number of them
+_FOR_ROWS = (6, 40)  # steps for counting the rows: the second only if the first sees too few
+_LEAST, _MOST, _MOST_FOR_ZEROS = 4, 250, 60  # steps for one look
+_EFFORT = 3.5  # a look's share is this over the root of rows · ε: more rows pay less, and still see further
+_FOR_ZOOM = 0.55  # of that share, where the rows probably fill few cells
+_FAINTEST, _SHARP = 12, 300  # rows · ε of a look that is worth its cost, and of one that sees a thin tail
+_FINE, _MOST_SCANS = 4096, 5  # the cells of a scan, which the looks join; and the scans of a search
+_FEWEST_CELLS, _ZOOM_CELLS, _MOST_CELLS = 14, 32, 64  # of a look
 
 
 @dataclass(frozen=True)
 class Search:
     bounds: Bounds | None  # None: too few rows
     share: Fraction  # of ε, spent
-    failure: BaseException | None = None  # of a later count. That it ran at all shows noise, so the rounds are charged
+    failure: BaseException | None = None  # of a later scan. That it ran at all shows noise, so the looks are charged
 
 
-@dataclass(frozen=True)
-class _Occupied:
-    first: int
-    last: int
-    noisy: NDArray[np.int64]
-    rows: float
-    threshold: float
+@dataclass
+class _Meter:
+    eps: Fraction
+    left: int = _STEPS
+
+    def look(self, exact: Counts, steps: int) -> Floats:
+        """Noisy counts, in scales of their noise."""
+        assert 0 < steps <= self.left
+        self.left -= steps
+        noisy = measure(exact, Budget(self.eps * steps / _STEPS))
+        return np.asarray(noisy * self.weight(steps), dtype=float)
+
+    def weight(self, steps: int) -> float:
+        """What one row adds to a look."""
+        return float(self.eps) * steps / _STEPS
+
+    def steps_for(self, rows: float, effort: float = 1) -> int:
+        wanted = _STEPS * effort * _EFFORT / math.sqrt(max(rows * float(self.eps), 1))
+        return min(max(math.ceil(wanted), _LEAST), _MOST, self.left)
+
+    def result(self, bounds: Bounds | None, failure: BaseException | None = None) -> Search:
+        return Search(bounds, 1 - Fraction(self.left, _STEPS), failure)
 
 
-def search_bounds(type_: ColumnType, count: Count, eps: Fraction) -> Search:
-    octaves = Octaves(type_)
-    exact = count(octaves)
-    share, seen = FIRST_LOOK, _look(exact, eps * FIRST_LOOK)
-    if seen is None or seen.rows < _PLENTY * seen.threshold:
-        share, seen = share + SECOND_LOOK, _look(exact, eps * SECOND_LOOK)
-    if seen is None or (type_.kind == "float" and seen.first == seen.last == octaves.side):
-        return Search(None, share)
-    lo, hi = _with_room(octaves, seen)
-    # Values far from the centre and close together, such as latitudes or one day's timestamps, fill one octave.
-    narrow = seen.last - seen.first <= 2 and seen.rows > _PLENTY * _threshold(_ZOOM_CELLS, eps * ZOOM)
-    for _ in range(_ZOOMS if narrow else 0):
-        if hi - lo < 4096 * finest_width(type_, lo, hi):
-            break
+def search_bounds(types: Sequence[ColumnType], scan: Scan, eps: Fraction) -> list[Search]:
+    """Each column's search spends at most `eps`. One scan serves all the searches that are still going."""
+    searches = [_search(type_, _Meter(eps)) for type_ in types]
+    wanted = {place: next(search) for place, search in enumerate(searches)}
+    found: dict[int, Search] = {}
+    counted, failure = scan(wanted), None
+    while True:
+        for place in list(wanted):
+            try:
+                wanted[place] = searches[place].throw(failure) if failure else searches[place].send(counted[place])
+            except StopIteration as end:
+                found[place] = end.value
+                del wanted[place]
+        if not wanted:
+            return [found[place] for place in range(len(types))]
         try:
-            closer = _zoom(type_, lo, hi, count, eps * ZOOM)
-        except (DPSQLError, KeyboardInterrupt) as failure:
-            return Search((lo, hi), share, failure)
-        share += ZOOM
-        if closer is None or closer[1] - closer[0] > (hi - lo) / 2:
+            counted = scan(wanted)
+        except (DPSQLError, KeyboardInterrupt) as error:
+            failure = error
+
+
+def _search(type_: ColumnType, meter: _Meter) -> Generator[Cells, Counts, Search]:
+    """Yields the cells to count, and is sent their exact counts."""
+    octaves = Octaves(type_)
+    extent = _rough_extent(octaves, (yield octaves), meter)
+    if extent is None:
+        return meter.result(None)
+    for _ in range(_MOST_SCANS - 1):
+        if extent.settled or not _can_look(extent, meter):
             break
-        lo, hi = closer
-    return Search((lo, hi), share)
+        width = max((extent.hi - extent.lo) / _FINE, finest_width(type_, extent.lo, extent.hi))
+        width = Fraction(math.ceil(width)) if extent.whole else width
+        bins = math.ceil((extent.hi - extent.lo) / width)
+        try:
+            exact = yield even_axis(type_, extent.lo, extent.hi - (not type_.half_open), width, bins)
+        except (DPSQLError, KeyboardInterrupt) as failure:
+            return meter.result(finished(type_, extent), failure)
+        extent = _closer(type_, extent, exact, width, meter)
+    return meter.result(finished(type_, extent))
 
 
-def _threshold(cells: int, eps: Fraction) -> float:
-    return math.log(cells / _FALSE_ALARM) / float(eps)
+def _rough_extent(octaves: Octaves, exact: Counts, meter: _Meter) -> Extent | None:
+    """Zeros are counted apart, because a look must be sharp enough for the other rows."""
+    zeros_and_others = np.array([exact[octaves.side], exact.sum() - exact[octaves.side]])
+    for steps in _FOR_ROWS:
+        zeros, others = meter.look(zeros_and_others, steps)
+        rows = others / meter.weight(steps)
+        if others > 8:
+            break
+    only_zeros = zeros > 20 and others < 2
+    steps = _MOST_FOR_ZEROS if only_zeros else meter.steps_for(rows)
+    extent = from_octaves(octaves, meter.look(exact, steps), meter.weight(steps), others)
+    if extent is None and steps < _MOST:  # the rows are fewer than they seemed, or spread over many octaves
+        steps = min(2 * steps, _MOST)
+        extent = from_octaves(octaves, meter.look(exact, steps), meter.weight(steps), others)
+    if extent and zeros > 3 * others and steps > 2 * _MOST_FOR_ZEROS:  # a closer look at so few is not worth its cost
+        return replace(extent, settled=True)
+    return extent
 
 
-def _look(exact: NDArray[np.int64], eps: Fraction) -> _Occupied | None:
-    """The stretch of cells that clearly hold rows, with the neighbours that probably do."""
-    noisy = measure(exact, Budget(eps))
-    threshold = _threshold(len(noisy), eps)
-    rows = float(noisy[noisy > threshold].sum())
-    full = np.flatnonzero(noisy > max(threshold, rows / 1000))  # a few outliers must not stretch the bins
-    if not len(full):
-        return None
-    first, last, likely = int(full[0]), int(full[-1]), max(3 / float(eps), rows / 10_000)
-    while first > 0 and noisy[first - 1] > likely:
-        first -= 1
-    while last + 1 < len(noisy) and noisy[last + 1] > likely:
-        last += 1
-    return _Occupied(first, last, noisy, rows, threshold)
+def _can_look(extent: Extent, meter: _Meter) -> bool:
+    return extent.rows * meter.weight(meter.left) >= _FAINTEST
 
 
-def _with_room(octaves: Octaves, seen: _Occupied) -> Bounds:
-    """Leave room for a tail too thin to see: more of it where the last octave is itself a tail."""
-    lo, hi = octaves.extent(seen.first)[0], octaves.extent(seen.last)[1]
-    if octaves.type.temporal:
-        room = max(max(hi, Fraction(0)) - min(lo, Fraction(0)), Fraction(2)) // 2
-        lo, hi = lo - room, hi + room
-    else:
-        below, above = (4 if seen.noisy[end] < seen.rows / 10 else 2 for end in (seen.first, seen.last))
-        lo, hi = min(lo * below, Fraction(0)), max(hi * above, Fraction(0))
-        if not octaves.type.half_open:
-            hi = max(hi - 1, Fraction(3))
-    least, most = octaves.type.limits
-    return max(lo + octaves.centre, Fraction(least)), min(hi + octaves.centre, Fraction(most))
+def _closer(type_: ColumnType, extent: Extent, exact: Counts, width: Fraction, meter: _Meter) -> Extent:
+    """Look at ever fewer of a scan's cells, until the rows fill a fair part of them or a finer scan is due."""
+    origin, zooming = extent.lo, extent.lo * extent.hi > 0 or extent.narrow
+    while True:
+        start, stop = math.floor((extent.lo - origin) / width), math.ceil((extent.hi - origin) / width)
+        steps = meter.steps_for(extent.rows, _FOR_ZOOM if extent.narrow else 1)
+        strength = extent.rows * meter.weight(steps)
+        fewest, growth = (_ZOOM_CELLS, 2.5) if extent.narrow else (_FEWEST_CELLS, 1.5)
+        cells = min(max(growth * math.sqrt(strength), fewest), _MOST_CELLS)
+        joined = math.ceil((stop - start) / cells)
+        noisy = meter.look(np.add.reduceat(exact[start:stop], np.arange(0, stop - start, joined)), steps)
+        first, past = busy_stretch(noisy, strength)
+        step, left = joined * width, origin + start * width
+        finest = _finest_look(type_, left + first * step, left + past * step)
+        margin = max(Fraction(past - first - 1, 2), Fraction(1, 2))
+        lo, hi = max(left + (first - margin) * step, extent.lo), min(left + (past + margin) * step, extent.hi)
+        closer = extent.moved(lo, hi, narrow=past - first <= 2)
+        # Rows that spread over several octaves have a tail, which a faint look would leave behind.
+        gains = closer.hi - closer.lo <= (extent.hi - extent.lo) / 2 and (zooming or strength > _SHARP)
+        if step <= finest or not gains or not _can_look(extent, meter):
+            below, above = with_room(noisy, (first, past), strength)
+            return extent.moved(left + Fraction(below) * step, left + Fraction(above) * step, settled=True)
+        extent = closer
+        if extent.hi - extent.lo < _FEWEST_CELLS * width and width > finest:
+            return extent
 
 
-def _zoom(type_: ColumnType, lo: Fraction, hi: Fraction, count: Count, eps: Fraction) -> Bounds | None:
-    width = (hi - lo) / _ZOOM_CELLS if type_.kind == "float" else Fraction((hi - lo) // _ZOOM_CELLS + 1)
-    seen = _look(count(even_axis(type_, lo, hi, width, _ZOOM_CELLS)), eps)
-    if seen is None:
-        return None
-    room = seen.last - seen.first + 1
-    return max(lo, lo + (seen.first - room) * width), min(hi, lo + (seen.last + 1 + room) * width)
+def _finest_look(type_: ColumnType, lo: Fraction, hi: Fraction) -> Fraction:
+    """Where the search gives up on a constant."""
+    if type_.kind == "float":
+        return max(max(abs(lo), abs(hi)) / 2**23, 4 * finest_width(type_, lo, hi))
+    return Fraction(type_.scale if type_.kind == "timestamp" else 1)

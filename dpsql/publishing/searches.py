@@ -4,6 +4,7 @@ Proof sketch. With m columns to search, each search has ε / m, of which it spen
 share δ evenly. The release gets exactly the ε that they leave.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
@@ -19,14 +20,16 @@ from dpsql.privacy.epsilon import STEP, plain
 from dpsql.privacy.noise import Counts, measure
 from dpsql.privacy.threshold import common, threshold
 from dpsql.privacy.unit import Cap, row_eps
-from dpsql.publishing.bounds import Bounds, search_bounds
+from dpsql.publishing.bounds import search_bounds
+from dpsql.publishing.extent import Bounds
 from dpsql.publishing.request import Column, Request
 from dpsql.releases.library import Library
 from dpsql.sources.counting import Counting, Source, ValueCounting
 from dpsql.sql.quoting import fold
 from dpsql.store.ledger import Entry
 
-_FOR_KEYS = Fraction(2, 5)  # of a column's ε
+_FOR_BOUNDS = Fraction(3, 5)  # of a column's ε, at most
+_FOR_KEYS = Fraction(2, 5)
 _FOR_KEYS_AND_COUNTS = Fraction(4, 5)  # where the noisy counts that pass serve the release too
 
 
@@ -81,11 +84,12 @@ class Searches:
         return self.cap.unit.max_rows if self.cap else 1
 
     def _bounds(self, column: Column) -> Entry:
-        def count(cells: Cells) -> Counts:
-            return self.source.count(Counting([(column.name, cells)], self.cap))[cells.layout.inside]
+        def scan(wanted: Mapping[int, Cells]) -> dict[int, Counts]:
+            return {0: self.source.count(Counting([(column.name, wanted[0])], self.cap))[wanted[0].layout.inside]}
 
-        search = search_bounds(column.type, count, self._eps)
-        entry = self._charge("bounds", column, search.share, bounds=search.bounds and list(map(str, search.bounds)))
+        (search,) = search_bounds([column.type], scan, self._eps * _FOR_BOUNDS)
+        share = search.share * _FOR_BOUNDS
+        entry = self._charge("bounds", column, share, bounds=search.bounds and list(map(str, search.bounds)))
         if search.failure:
             raise search.failure
         return entry

@@ -84,7 +84,7 @@ def test_the_search_for_bounds_is_capped_and_scaled(con, monkeypatch):
     )
     con.execute("FROM dp_protect('patients', unit=>'age', max_rows=>5)")
     histogram(con, "eps=>100")
-    assert seen[0] == (75 * 5, 100 * bounds.FIRST_LOOK / 5) and spent(con) == 100
+    assert seen[0] == (75 * 5, Fraction(100 * 3, 5 * 100) / 5) and spent(con) == 100
 
 
 def test_error_bars_widen_with_max_rows(con):
