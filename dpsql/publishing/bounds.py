@@ -27,7 +27,7 @@ Scan = Callable[[Mapping[int, Cells]], Mapping[int, Counts]]  # by column: the e
 
 _STEPS = 600  # of the search's ε: each share is a whole number of them
 _FOR_ROWS = (6, 40)  # steps for counting the rows: the second only if the first sees too few
-_LEAST, _MOST, _MOST_FOR_ZEROS = 4, 250, 60  # steps for one look
+_LEAST, _MOST, _MOST_FOR_ZEROS = 10, 250, 60  # steps for one look
 _EFFORT = 3.5  # a look's share is this over the root of rows · ε: more rows pay less, and still see further
 _FOR_ZOOM = 0.55  # of that share, where the rows probably fill few cells
 _FAINTEST, _SHARP = 12, 300  # rows · ε of a look that is worth its cost, and of one that sees a thin tail
@@ -137,7 +137,7 @@ def _closer(type_: ColumnType, extent: Extent, exact: Counts, width: Fraction, m
         start, stop = math.floor((extent.lo - origin) / width), math.ceil((extent.hi - origin) / width)
         steps = meter.steps_for(extent.rows, _FOR_ZOOM if extent.narrow else 1)
         strength = extent.rows * meter.weight(steps)
-        fewest, growth = (_ZOOM_CELLS, 2.5) if extent.narrow else (_FEWEST_CELLS, 1.5)
+        fewest, growth = (_ZOOM_CELLS, 2.0) if extent.narrow else (_FEWEST_CELLS, 1.5)
         cells = min(max(growth * math.sqrt(strength), fewest), _MOST_CELLS)
         joined = math.ceil((stop - start) / cells)
         noisy = meter.look(np.add.reduceat(exact[start:stop], np.arange(0, stop - start, joined)), steps)

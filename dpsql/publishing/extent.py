@@ -96,7 +96,7 @@ def with_room(noisy: Floats, stretch: Stretch, rows: float) -> tuple[float, floa
 def _fringe(gains: Floats, inside: Floats) -> int:
     """How many cells outside a stretch probably hold rows. Both run away from its end. A cliff has noise beyond it."""
     sums = np.append(0, gains.cumsum())
-    is_cliff = inside[:2].max() > max(_CLEAR, 0.7 * inside.mean())
+    is_cliff = inside[:2].max() > max(3 * _CLEAR, 0.7 * inside.mean())
     return 0 if is_cliff and sums.max() < _HIGH_TOLL else int(sums.argmax())
 
 
