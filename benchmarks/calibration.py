@@ -136,7 +136,8 @@ def answers(case, histogram, rng, aggregates=tuple(_AGGREGATES)):
         arguments = [own.part(place) for own, place in zip(values, places, strict=False)]
         for name in aggregates if with_values else ["count"]:
             statistic, fraction = _AGGREGATES[name]
-            if name not in truth or statistic.arguments > len(arguments):
+            slow = name in BOUNDING and len(group.entries) > 5000
+            if slow or name not in truth or statistic.arguments > len(arguments):
                 continue
             figure = statistic.compute(Rows(group, arguments[: statistic.arguments], CONFIDENCE), *fraction)
             if figure.estimate is not None:
@@ -170,10 +171,10 @@ def by_family(found):
     }
 
 
-def total_bias(method, workload, keys, rows, shape, runs):
+def total_bias(method, keys, rows, shape, runs):
     """Of the total of a release of 101 bins at ε = 1 with so many rows a key, in standard errors."""
     case = Case("keys", shape, keys * rows, 1, (101,), keys)
-    errors = [case.publish(method, workload).counts.sum() - case.rows for _ in range(runs)]
+    errors = [case.publish(method).counts.sum() - case.rows for _ in range(runs)]
     return np.mean(errors) / np.std(errors)
 
 
@@ -210,25 +211,27 @@ def contest_counts(shape, bins, a_bin):
 
 
 def _print_bars():
-    scores = [by_family(ask(*method, cases(12))) for method in COMPARED]
+    some_cases = list(cases(8))
+    scores = [by_family(ask(*method, some_cases)) for method in COMPARED]
     print("| Family |", _HEADS)
     for family in sorted(scores[0], key=lambda family: (family.partition(":")[0], len(family), family)):
         print(f"| {family} |", " | ".join("{:.0%}, {:.1f}×".format(*own[family]) for own in scores), "|", flush=True)
 
 
 def _print_bias():
-    print("\n| Keys |", _HEADS)
+    print("\n| Keys | `auto` | `laplace` | `h` | Standard error of these |\n|---|---|---|---|---|")
+    tried = list(itertools.product((10, 60), ("smooth", "sparse")))
     for keys, runs in ((1, 400), (30, 200), (1000, 100)):
-        tried = list(itertools.product((3, 30, 300), ("smooth", "sparse")))
-        worst = [max(abs(total_bias(*method, keys, *one, runs)) for one in tried) for method in COMPARED]
-        print(f"| {keys:,} (± {runs**-0.5:.2f}) |", " | ".join(f"{bias:.2f}" for bias in worst), "|", flush=True)
+        biases = ([total_bias(name, keys, *one, runs) for one in tried] for name in ("auto", "laplace", "h"))
+        worst = " | ".join(f"{np.abs(own).max():.2f}" for own in biases)
+        print(f"| {keys:,} | {worst} | {runs**-0.5:.2f} |", flush=True)
 
 
 def _print_contest():
     print("\n| Bins | Ranges: mean | worst | Single bins: mean | worst |\n|---|---|---|---|---|")
-    for bins in ((2,), (12,), (40,), (101,), (365,), (4096,), (40, 40)):
+    for bins in ((2,), (12,), (101,), (1000,), (30, 30)):
         tables = [contest_counts(shape, bins, a_bin) for shape in SHAPES for a_bin in (0.5, 10, 300)]
-        ratios = [[contest(counts, workload, 600) for counts in tables] for workload in ("range", "point")]
+        ratios = [[contest(counts, workload, 400) for counts in tables] for workload in ("range", "point")]
         figures = ("{:.2f} | {:.2f} ± {:.2f}".format(np.exp(np.log(own)[:, 0].mean()), *max(own)) for own in ratios)
         print("|", " × ".join(f"{size:,}" for size in bins), "|", " | ".join(figures), "|", flush=True)
 

@@ -37,7 +37,7 @@ def test_the_total_of_many_keys_has_no_bias(monkeypatch, biased):
     if biased:
         monkeypatch.setattr(stopping, "_TOGETHER", 1e6)
         monkeypatch.setattr(stopping, "_KEPT", 0)
-    assert (abs(total_bias("auto", "range", 300, 100, "smooth", runs=30)) > 1) == biased
+    assert (abs(total_bias("auto", 300, 100, "smooth", runs=30)) > 1) == biased
 
 
 @pytest.mark.parametrize("workload", ["range", "point"])
