@@ -6,12 +6,14 @@ contest  the error of `auto` over that of the better of `h` and `laplace`
 """
 
 import itertools
+import random
 import sys
 import warnings
 from collections import defaultdict
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
@@ -22,7 +24,7 @@ from dpsql.histograms.slices import Wanted
 from dpsql.methods.boxes import Boxes
 from dpsql.methods.levels import best_levels
 from dpsql.methods.table import METHODS
-from dpsql.privacy.noise import variance
+from dpsql.privacy import entropy
 from dpsql.statistics.by_name import COUNT, COUNT_DISTINCT, STATISTICS
 from dpsql.statistics.rows import Rows, Values
 from dpsql.statistics.scales import PLAIN
@@ -178,27 +180,35 @@ def total_bias(method, keys, rows, shape, runs):
     return np.mean(errors) / np.std(errors)
 
 
-def _errors(method, counts, workload, runs):
-    found = (METHODS[method].run(counts, Fraction(1), workload).counts - counts for _ in range(runs))
-    return [box_mse(error) if workload == "range" else np.mean(error**2) for error in found]
+def _errors(method, counts, workload, seeds):
+    errors = []
+    for seed in seeds:
+        with patch.object(entropy, "_read", random.Random(seed).randbytes):
+            error = METHODS[method].run(counts, Fraction(1), workload).counts - counts
+        errors.append(box_mse(error) if workload == "range" else np.mean(error**2))
+    return errors
 
 
 @cache
-def _better_peer(bins, workload):
-    """Their errors do not depend on the rows, and that of `laplace` has a formula."""
-    laplace = variance(Fraction(1)) * (np.prod((np.array(bins) + 2) / 3) if workload == "range" else 1)
-    if workload == "point" or len(best_levels(Boxes((1, 1, *bins))).heights) == 1:
-        return laplace
-    return min(laplace, np.mean(_errors("h", np.zeros(bins, np.int64), workload, 1500)))
+def _error_of_h(bins):
+    """It does not depend on the rows."""
+    return np.mean(_errors("h", np.zeros(bins, np.int64), "range", range(2000)))
 
 
 def contest(counts, workload, most_runs):
-    """The ratio at ε = 1, and its standard error. It ends early once that is clearly under the target."""
-    ratios = []
-    while len(ratios) < most_runs:
-        ratios += [error / _better_peer(counts.shape, workload) for error in _errors("auto", counts, workload, 15)]
-        ratio, error = np.mean(ratios), np.std(ratios) / np.sqrt(len(ratios))
-        if ratio + (3 + 60 / len(ratios)) * error < 1.1:
+    """The ratio at ε = 1, and its standard error. It ends early once that is clearly under the target.
+
+    `laplace` is the better peer on single bins, and is the same as `h` on few. There it gets the very noise of `auto`.
+    """
+    paired = workload == "point" or len(best_levels(Boxes((1, 1, *counts.shape))).heights) == 1
+    ours, peer = [], []
+    for first in range(0, most_runs, 15):
+        seeds = range(first, first + 15)
+        ours += _errors("auto", counts, workload, seeds)
+        peer += _errors("laplace", counts, workload, seeds) if paired else [_error_of_h(counts.shape)] * len(seeds)
+        ratio = np.mean(ours) / np.mean(peer)
+        error = np.std(np.array(ours) - ratio * np.array(peer)) / np.mean(peer) / np.sqrt(len(ours))
+        if ratio + (3 + 60 / len(ours)) * error < 1.1:
             break
     return ratio, error
 

@@ -41,10 +41,15 @@ def auto_for_ranges(counts: Counts, budget: Budget) -> Estimate:
         return shrunk
     # With no level above the cells, shrinking would heap the noise of all the empty ones on one that is full.
     noisy, noise = tree[0]
-    wanted = shrunk.counts - noisy
+    wanted = _trust(counts.size) * (shrunk.counts - noisy)
     moves, of_all_keys = _within_noise(wanted, noise), _within_noise(_by_bin(wanted), _by_bin(noise))
     moves += (of_all_keys - _by_bin(moves)) / counts.shape[KEYS]
     return Estimate(_moved(noisy, moves), lambda: ErrorTree.independent(noise))
+
+
+def _trust(cells: int) -> float:
+    """The part of a move that is made: two or three cells say too little for priors to be fitted to them."""
+    return 1 - 2 / cells**2
 
 
 def _within_noise(moves: Floats, noise: Floats) -> Floats:
@@ -125,7 +130,7 @@ def auto_for_points(counts: Counts, budget: Budget) -> Estimate:
     unshifted = smoothed(noisy)
     shifts = _SHIFTS[1:] if ordered and counts.size <= _MOST_SHIFTED else ()
     shifted = [np.roll(smoothed(np.roll(noisy, shift, ordered)).counts, -shift, ordered) for shift in shifts]
-    smooth = np.mean([unshifted.counts, *shifted], axis=0)
+    smooth = noisy + _trust(counts.size) * (np.mean([unshifted.counts, *shifted], axis=0) - noisy)
     # Noise this large is not expected in any cell, so the smoothing has missed a spike there.
     missed = np.abs(noisy - smooth) > (math.log(boxes.bins) + 3) * math.sqrt(noise / 2)
     return Estimate(_moved(smooth, np.where(missed, noisy - smooth, 0)), unshifted.find_error)
