@@ -1,6 +1,7 @@
-"""Whether answers are as good as they say: python -m benchmarks.calibration [bars] [bias] [contest]
+"""Whether answers are as good as they say: python -m benchmarks.calibration [bars] [widest] [bias] [contest]
 
 bars     how often a 95% bar holds the truth, and how many times wider it is than it need be, in each family of cases
+widest   the same width on smooth data, where bars allow for heaps that are not there
 bias     the bias of a total, in its standard errors
 contest  the error of `auto` over that of the better of `h` and `laplace`
 """
@@ -32,7 +33,7 @@ from dpsql.statistics.scales import PLAIN
 COMPARED = (("auto", "range"), ("auto", "point"), ("laplace", "range"), ("h", "range"))
 _HEADS = "`auto` | `auto` for points | `laplace` | `h` |\n|---|---|---|---|---|"
 CONFIDENCE = 0.95
-# Their bars span all that cannot be ruled out, such as one row in any far bin. So their widths are shown apart.
+# Their bars span all that cannot be ruled out, such as one row in any far bin. So their widths are not shown.
 BOUNDING = ("min", "max", "mode", "count distinct")
 _AGGREGATES = {
     "count": (COUNT, ()),
@@ -41,6 +42,11 @@ _AGGREGATES = {
     **{name: (STATISTICS[name], ()) for name in ("covar_pop", "corr", "min", "max", "mode")},
     "count distinct": (COUNT_DISTINCT, ()),
 }
+_WIDEST = {
+    "One bin, of 100 rows in 101 bins": (Case("one column", "smooth", 100, 1, (101,)), "any one bin", "count"),
+    "A mean of 1,000 rows in 101 wide bins": (Case("wide bins", "smooth", 1000, 1, (101,)), "everything", "avg"),
+    "A mean of 10^6 rows in them": (Case("wide bins", "smooth", 10**6, 1, (101,)), "everything", "avg"),
+}
 
 
 class Answer(NamedTuple):
@@ -48,7 +54,8 @@ class Answer(NamedTuple):
     question: str
     aggregate: str
     held: bool
-    needed: float  # the error, in half widths of the bar; NaN for a bar of no width
+    error: float
+    half_width: float
     wide: bool  # its bar allows for where rows lie inside wide bins
 
     @property
@@ -149,7 +156,7 @@ def answers(case, histogram, rng, aggregates=tuple(_AGGREGATES)):
 
 def _judged(figure, truth):
     estimate, low, high = map(float, (figure.estimate, figure.low, figure.high))
-    return low - 1e-6 <= truth <= high + 1e-6, 2 * abs(truth - estimate) / (high - low) if high - low > 1e-6 else np.nan
+    return low - 1e-6 <= truth <= high + 1e-6, abs(truth - estimate), (high - low) / 2
 
 
 def ask(method, workload, some_cases, aggregates=tuple(_AGGREGATES)):
@@ -164,8 +171,9 @@ def by_family(found):
     """The share of bars that hold; and their width over that which 95% of the errors need."""
     families = defaultdict(list)
     for answer in found:
+        needed = answer.error / answer.half_width if answer.half_width > 5e-7 else np.nan
         for family in answer.families:
-            families[family].append((answer.held, answer.needed))
+            families[family].append((answer.held, needed))
     scores = {family: np.array(own).T for family, own in families.items()}
     return {
         family: (held.mean(), 1 / max(np.nanquantile(needed, CONFIDENCE), 0.01))
@@ -225,7 +233,20 @@ def _print_bars():
     scores = [by_family(ask(*method, some_cases)) for method in COMPARED]
     print("| Family |", _HEADS)
     for family in sorted(scores[0], key=lambda family: (family.partition(":")[0], len(family), family)):
-        print(f"| {family} |", " | ".join("{:.0%}, {:.1f}×".format(*own[family]) for own in scores), "|", flush=True)
+        form = "{:.0%}" if family.removeprefix("aggregate: ") in BOUNDING else "{:.0%}, {:.1f}×"
+        print(f"| {family} |", " | ".join(form.format(*own[family]) for own in scores), "|", flush=True)
+
+
+def _print_widest():
+    print("\n| Case |", _HEADS)
+    for name, (case, question, aggregate) in _WIDEST.items():
+        widths = []
+        for method in COMPARED:
+            found = ask(*method, [case] * 12, (aggregate,))
+            chosen = [one for one in found if (one.question, one.aggregate) == (question, aggregate)]
+            errors, half_widths = np.array([(one.error, one.half_width) for one in chosen]).T
+            widths.append(half_widths.mean() / np.quantile(errors, CONFIDENCE))
+        print(f"| {name} |", " | ".join(f"{width:.1f}×" for width in widths), "|", flush=True)
 
 
 def _print_bias():
@@ -248,6 +269,6 @@ def _print_contest():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {"bars": _print_bars, "bias": _print_bias, "contest": _print_contest}
+    parts = {"bars": _print_bars, "widest": _print_widest, "bias": _print_bias, "contest": _print_contest}
     for part in sys.argv[1:] or parts:
         parts[part]()

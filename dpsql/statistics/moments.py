@@ -99,7 +99,10 @@ def correlation(rows: Rows) -> Figure:
         return Figure(r)
     gradient, ra, rb = a * b - signed * (a * a + b * b) / 2, _radius(x) / sx, _radius(y) / sy
     inside = np.abs(b - r * a) * ra + np.abs(a - r * b) * rb + ra * rb
-    below, above = _mean_margins(rows, gradient, inside, inside)
+    # Noise may have swollen the variances that it is divided by: each is at least this share of its estimate.
+    none = np.zeros(len(a))
+    shares = math.prod(max(1 - _mean_margins(rows, d * d - 1, none, none)[0], 1e-9) for d in (a, b))
+    below, above = (margin / math.sqrt(shares) for margin in _mean_margins(rows, gradient, inside, inside))
     return Figure(r, _clamp(signed - below, -1, 1), _clamp(signed + above, -1, 1), gradient)
 
 

@@ -115,6 +115,8 @@ def mode(rows: Rows) -> Figure:
         return NOTHING
     best = int(np.argmax(np.where(filled, totals, 0)))
     rivals = starts[totals[best] - totals <= reach(rows.confidence or 0.95, 1) * np.hypot(noise, noise[best])]
+    if values.below[starts[best]] + values.above[starts[best]]:  # the fullest bin need not hold the commonest value
+        rivals = starts
     ends = _lowest(values, int(rivals[0])), _highest(values, int(rivals[-1]))
     return Figure(values.at(int(starts[best])), *ends, scale=values.scale)
 
