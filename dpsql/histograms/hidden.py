@@ -13,19 +13,22 @@ from dpsql.histograms.error_tree import ErrorTree, Floats, Indexes
 
 _BLIND = 0.1  # the variance of a share, from which on it is a mere guess
 _CLEAR = 2  # deviations
+_TALL = 3  # levels: so many cells are hardly ever all above zero by chance, and their rows need not be clear
 
 
 @dataclass(frozen=True)
 class Hidden:
     counts: Floats  # of the cells, flat
     home: Indexes  # for each cell, the largest such node that holds it; 0 for none
-    most: Floats  # the rows that each may have
+    rows: Floats  # of each such node
+    margins: Floats  # and how many more it may have
 
     @staticmethod
     def of(counts: Floats, error: ErrorTree) -> "Hidden":
         """Going down, each array has one place more in front, for the parent of the roots."""
         totals, guessed = _guessed(counts, error)
-        home, variance, most = np.zeros(1, np.intp), np.zeros(1), np.zeros(1)
+        home = np.zeros(1, np.intp)
+        variance = rows = margins = np.zeros(1)
         for level in reversed(range(len(totals))):
             family, spread = error.parents[level] + 1, error.spreads[level]
             home = np.append(0, home[family])
@@ -33,18 +36,24 @@ class Hidden:
                 part = spread / error.family_spreads[level][family]
                 variance = np.append(0, part**2 * variance[family] + spread * (1 - part))
                 margin = _CLEAR * np.sqrt(variance[1:])
-                found = np.flatnonzero(guessed[level] & (totals[level] > margin) & (home[1:] == 0))
-                home[found + 1] = len(most) + np.arange(len(found))
-                most = np.append(most, (totals[level] + margin)[found])
-        return Hidden(counts, home[1:], most)
+                holds_rows = totals[level] > (margin if level < _TALL else 0)
+                found = np.flatnonzero(guessed[level] & holds_rows & (home[1:] == 0))
+                home[found + 1] = len(rows) + np.arange(len(found))
+                rows, margins = np.append(rows, totals[level][found]), np.append(margins, margin[found])
+        return Hidden(counts, home[1:], rows, margins)
 
     def gain(self, cells: Indexes, weights: Floats) -> float:
-        """How much a sum with no weight below zero would grow, if one node's rows all lay where they add most."""
+        """How much a sum with no weight below zero could grow by the rows of two nodes, as a range has two ends."""
         inside = self.home[cells] > 0
         cells, weights = cells[inside], weights[inside]
-        home, largest = self.home[cells], np.zeros(len(self.most))
+        home, largest = self.home[cells], np.zeros(len(self.rows))
         np.maximum.at(largest, home, weights)
-        return float((largest * self.most - np.bincount(home, weights * self.counts[cells], len(largest))).max())
+        moved = largest * self.rows - np.bincount(home, weights * self.counts[cells], len(largest))
+        margins = largest * self.margins
+        two = np.argsort(moved + margins)[-2:]
+        # A range that holds all the rows of both nodes that it cuts is a peak, and shrinking has lowered both alike.
+        cut = two[moved[two] > _BLIND * self.rows[two]]
+        return float(moved[two].sum() + max(np.linalg.norm(margins[two]), margins[cut].sum()))
 
 
 def _guessed(counts: Floats, error: ErrorTree) -> tuple[list[Floats], list[NDArray[np.bool_]]]:

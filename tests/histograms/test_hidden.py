@@ -30,3 +30,12 @@ def test_measured_cells_hide_next_to_nothing(method):
 
 def test_a_bar_does_not_end_at_zero_where_noise_is_far_below_it():
     assert min(upper_ends(Case("one column", "sparse", 1, 0.1, (12,)), "laplace", 0)) > 29
+
+
+def test_a_bar_reaches_a_few_rows_that_lie_across_two_nodes():
+    case, ends = Case("one column", "smooth", 100, 0.1, (101,)), []
+    vars(case)["table"] = [np.arange(60, 70)], np.full(10, 10)
+    for _ in range(60):
+        group = Group(Pieces(case.publish("auto"), [Wanted(every_bin=True)]), np.arange(61, 71))
+        ends.append(group.weights.sum() + group.margins(np.ones(10), 0.95)[1])
+    assert np.mean(np.array(ends) >= 100) > 0.7
