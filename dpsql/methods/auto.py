@@ -21,6 +21,7 @@ from dpsql.privacy.noise import Counts, Floats, TreeMeter, measure, variance
 _BITS_A_LEVEL = (3, 5)  # on one axis, and on several
 _FEW = (48, 28)  # rows times ε that are not worth splitting; likewise
 _FEW_BY_NOISE = 2.8  # and at most this many deviations of a range's noise
+_RARELY = 5  # noise lifts some empty node of the top level past the threshold once in 2·e^this releases
 _SLACK = 1.07  # what the levels for sparse data may cost dense data
 _SPARSE = 3  # rows times ε, a cell
 _FOR_TOTAL = Fraction(1, 50)
@@ -113,7 +114,13 @@ def measure_downward(meter: TreeMeter, boxes: Boxes, levels: Levels) -> dict[int
     """
     few = min(_FEW[boxes.axes > 1], _FEW_BY_NOISE * math.sqrt(levels.error))
     upper = zip(levels.heights[:0:-1], levels.shares[:0:-1], strict=True)
-    measured = {height: look(meter, boxes.widths[height], shares, few) for height, shares in upper}
+    measured: dict[int, Nodes] = {}
+    for height, shares in upper:
+        nodes = math.prod(boxes.shape_at(height)[UNSPLIT:])
+        # All nodes of the top level are looked at. An empty one that noise lifted past `few` would keep those rows.
+        scale = float(meter.eps / (meter.share * shares))  # of a look's noise, times ε
+        by_chance = 0 if measured or boxes.axes < 2 else (math.log(nodes) + _RARELY) * scale
+        measured[height] = look(meter, boxes.widths[height], shares, max(few, by_chance))
     cells = boxes.widths[0]
     return measured | {0: Nodes(*meter.measure(cells, meter.left(cells)))}
 
