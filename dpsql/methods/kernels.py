@@ -4,50 +4,17 @@ Each call advances over the group ends from `first` up to `stop`, so that Python
 """
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 
+from dpsql.methods.compiling import compiled
 from dpsql.privacy.exponential import SLOTS
 from dpsql.privacy.noise import Counts, Floats
 
-F = TypeVar("F", bound=Callable[..., Any])
 _NEGLIGIBLE = -44.0  # a weight this far below the largest, in logs, is under one slot
 
 
-class _OptionalCache:
-    """numba's cache on disk, except that a full disk or a damaged file only costs the time to compile."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._disk = cast(Any, FunctionCache)(function)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._disk, name)
-
-    def load_overload(self, *arguments: object) -> object:
-        with suppress(Exception):  # a damaged pickle can raise anything
-            return self._disk.load_overload(*arguments)
-        with suppress(OSError):
-            self._disk.flush()  # an empty index, to which the new code can be added
-        return None
-
-    def save_overload(self, *arguments: object) -> None:
-        with suppress(Exception):
-            self._disk.save_overload(*arguments)
-
-
-def _compiled(function: F) -> F:
-    compiled = cast(Any, numba.njit)(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError, OSError):  # nowhere to keep the cache
-        compiled._cache = _OptionalCache(function)
-    return cast(F, compiled)
-
-
-@_compiled
+@compiled
 def _choose(logs: Floats, count: int, top: float, ticket: int) -> tuple[float, int, int]:
     """Of `count` log-weights up to `top`: the log of their sum, the one a ticket picks (or −1), and its slots."""
     total = 0.0
@@ -63,7 +30,7 @@ def _choose(logs: Floats, count: int, top: float, ticket: int) -> tuple[float, i
     return top + math.log(total), -1, 0
 
 
-@_compiled
+@compiled
 def all_groups(
     first: int, stop: int, ranks: Counts, values: Counts, rate: float, prior: float,
     tickets: Counts, log_sums: Floats, sizes: Counts, slots: Counts,
@@ -100,7 +67,7 @@ def all_groups(
         log_sums[end], sizes[end] = log_sum - prior, choice + 1
 
 
-@_compiled
+@compiled
 def _fenwick_add(tree: Counts, rank: int, count: int, value: int) -> None:
     node = rank + 1
     while node < len(tree):
@@ -109,7 +76,7 @@ def _fenwick_add(tree: Counts, rank: int, count: int, value: int) -> None:
         node += node & -node
 
 
-@_compiled
+@compiled
 def doubling_groups(
     first: int, stop: int, ranks: Counts, values: Counts, rate: float, prior: float,
     tickets: Counts, log_sums: Floats, sizes: Counts, slots: Counts, trees: Counts, prefix: Counts,
@@ -135,7 +102,7 @@ def doubling_groups(
         log_sums[end], sizes[end] = log_sum - prior, (1 << choice if choice >= 0 else 0)
 
 
-@_compiled
+@compiled
 def cheapest_groups(
     first: int, stop: int, noisy: Floats, penalty: float, sizes: Counts, live: Floats, count: int, best: float
 ) -> tuple[int, float]:

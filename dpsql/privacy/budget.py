@@ -39,3 +39,22 @@ class Budget:
     @property
     def spent(self) -> bool:
         return self._settled is not None and self._settled()
+
+
+class Purse:
+    """A budget in whole coins, for rounds whose number and cost follow from earlier noisy values.
+
+    Proof sketch. On every path the rounds' ε add up to the budget, and each round's loss is within its own ε.
+    """
+
+    def __init__(self, budget: Budget, coins: int) -> None:
+        self.left = coins
+        self._taken: list[Budget] = []
+        self.coin = budget.spend(lambda: not self.left and all(part.spent for part in self._taken)) / coins
+
+    def take(self, coins: int) -> Budget:
+        if coins > self.left:
+            raise BudgetError("A round asked for more than was left.")
+        self._taken.append(Budget(self.coin * coins))
+        self.left -= coins
+        return self._taken[-1]

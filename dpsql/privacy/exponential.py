@@ -49,6 +49,22 @@ def select(propose: Callable[[float], Proposal[T] | None], sensitivity: int, bud
             return proposal.outcome
 
 
+def cheapest(costs: NDArray[np.int64], budget: Budget) -> int:
+    """The place of a low cost, where one row moves each cost by at most 1."""
+    above_least = costs - costs.min()  # a shift of all costs leaves every probability as it is
+
+    def propose(rate: float) -> Proposal[int] | None:
+        weights = np.exp(-np.minimum(rate * above_least, 100))
+        slots = (weights * (SLOTS * (1 - 1e-9) / weights.sum())).astype(np.int64) + 1
+        place = int(np.searchsorted(np.cumsum(slots), tickets(1)[0], side="right"))
+        if place == len(costs):
+            return None
+        log_bound = float(np.log(weights.sum())) + 1e-6
+        return Proposal(place, slots[place : place + 1], Fraction(int(above_least[place])), Fraction(0), log_bound)
+
+    return select(propose, 1, budget)
+
+
 def _accept(log_weight: Fraction, slots: NDArray[np.int64]) -> bool:
     """True with probability exp(log_weight) / ∏(slots / 2^62), by reading a uniform number until the side is sure."""
     uniform, bits = entropy.bits(64), 64

@@ -5,7 +5,7 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from dpsql.methods.kernels import _compiled
+from dpsql.methods.compiling import compiled
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def fresh(tmp_path, monkeypatch):
     spec = importlib.util.spec_from_file_location("kernel", tmp_path / "kernel.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     monkeypatch.setitem(sys.modules, "kernel", module)
-    return lambda: _compiled(module.double)
+    return lambda: compiled(module.double)
 
 
 @pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
