@@ -208,7 +208,7 @@ class Connection:
         catalog = self._runner.catalog(result_waits=self._answer is None)
         columns = None if column is None else [column] if isinstance(column, str) else list(column)
         record = find_release(self._runner, catalog, table, columns, name, key is not None)
-        release = self._library.open(record)
+        release = self._library.open(record, columns or list(record.columns))
         return ReleaseView(
             self._library, release, release.key_tick(None if key is None else value_text(key)), catalog.zone
         )

@@ -1,5 +1,6 @@
 """A progress bar on standard error, for work in a terminal that takes over a second."""
 
+import math
 import sys
 import threading
 import time
@@ -47,6 +48,26 @@ def run_watched(cursor: duckdb.DuckDBPyConnection, label: str, sql: str) -> list
     try:
         with interruptible(cursor):
             return cursor.execute(sql).fetchall()
+    finally:
+        done.set()
+        watcher.join()
+
+
+@contextmanager
+def ticking(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar that follows the clock alone, so that it shows no noise. Gives a function that takes a guess in seconds."""
+    start, done, expected = time.monotonic(), threading.Event(), [30.0]
+
+    def watch() -> None:
+        with progress(label) as report:
+            shown = 0.0
+            while not done.wait(0.2):
+                report(shown := max(shown, 1 - math.exp(-2 * (time.monotonic() - start) / expected[-1])))
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield expected.append
     finally:
         done.set()
         watcher.join()

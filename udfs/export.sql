@@ -1,7 +1,8 @@
 -- What an export stores for DuckDB with no Python. dpsql/releases/plain_tables.py makes the tables.
 -- A macro's argument is captured by a column of the same name, so each is read in a query of its own.
 
-CREATE MACRO dp_releases() AS TABLE SELECT * EXCLUDE (number, covers, axes) FROM _dpsql.dp_listed ORDER BY number ASC;
+CREATE MACRO dp_releases() AS TABLE
+SELECT * EXCLUDE (number, covers, axes, shown) FROM _dpsql.dp_listed WHERE shown ORDER BY number ASC;
 
 CREATE MACRO _dp_key_error(_dp_keys) AS error(CASE
     WHEN _dp_keys IS NULL THEN 'This release has no keys. Leave key out.' ELSE 'Give key=> one of: ' || _dp_keys

@@ -2,7 +2,11 @@
 WITH RECURSIVE _dp_given AS (
     SELECT _dp.wanted, _dp.one_key, _dp.sure, _dp.named, _dp.lo, _dp.hi, _dp.los, _dp.his
 ), _dp_call AS (
-    SELECT * REPLACE (coalesce(number, error('There is no release ' || wanted || '.')) AS number),
+    SELECT * REPLACE (CASE
+            WHEN number IS NULL THEN error('There is no release ' || wanted || '.')
+            WHEN axes IS NULL THEN error('Plain SQL reads one column of it at a time, as ''' || wanted || '.column''.')
+            ELSE number
+        END AS number),
         CASE WHEN sure > 0 AND sure < 1 THEN 1 - sure ELSE error('confidence must lie between 0 and 1.') END AS alpha,
         coalesce(json_keys(los), []) || coalesce(json_keys(his), []) AS fields
     FROM _dp_given LEFT JOIN _dpsql.dp_listed ON lower(name) = lower(wanted)

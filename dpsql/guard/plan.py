@@ -42,7 +42,8 @@ def bind(connection: DuckDBPyConnection, statement: Statement, optimize: bool = 
     """Binding reads no row and no statistic. The optimizer does read statistics, and may fold them into the plan."""
     options = f"optimize := {optimize}, skip_null := true, skip_empty := true"
     sql = f"SELECT system.main.json_serialize_plan({quote_text(_bindable(statement))}, {options})"
-    found = json.loads(execute(connection, Statement(sql, {})).fetchall()[0][0])
+    ((text,),) = execute(connection, Statement(sql, {})).fetchall()
+    found = json.loads(text.replace('"value":NAN', '"value":NaN'))  # DuckDB's own spelling; in a text, " is escaped
     if found["error"]:
         return Plan([], found["error_type"], found["error_message"])
     return Plan(list(_nodes(found["plans"])))

@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
 ROOT = -1
 LEAST_SPREAD = 1e-24
+_NO_NOISE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,10 @@ class ErrorTree:
         leaf_parents, leaf_spreads = np.full(cells, ROOT, np.int32), np.full(cells, LEAST_SPREAD)
         leaf_parents[leaves], leaf_spreads[leaves] = parents[0], spreads[0]
         return ErrorTree([leaf_parents, *parents[1:]], [leaf_spreads, *spreads[1:]])
+
+    @cached_property
+    def noiseless(self) -> bool:
+        return all(spread.max() < _NO_NOISE for spread in self.spreads)
 
     @cached_property
     def family_spreads(self) -> list[Floats]:

@@ -14,7 +14,6 @@ from dpsql.histograms.hidden import Hidden
 from dpsql.sql.quoting import fold
 
 CLEARLY = 0.999  # the confidence at which a count is told from zero
-_NO_NOISE = 1e-9  # a variance
 
 
 @dataclass(frozen=True)
@@ -53,9 +52,9 @@ class Histogram:
             np.cumsum(table, axis=place, out=table)
         return table
 
-    @cached_property
+    @property
     def noiseless(self) -> bool:
-        return all(spread.max() < _NO_NOISE for spread in self.error.spreads)
+        return self.error.noiseless
 
     @cached_property
     def hidden(self) -> Hidden:

@@ -17,6 +17,8 @@ from dpsql.histograms.slices import Slices, Wanted, slice_axis
 
 
 class Pieces:
+    has_bars = True
+
     def __init__(self, histogram: Histogram, wanted: Sequence[Wanted]) -> None:
         self.histogram = histogram
         self.slices = [slice_axis(axis, one) for axis, one in zip(histogram.frame.axes, wanted, strict=True)]
@@ -36,25 +38,40 @@ class Pieces:
                 array = np.add.reduceat(array, slices.starts, axis=place)
         return array.ravel()
 
+    @property
+    def noiseless(self) -> bool:
+        return self.histogram.noiseless
+
+    def coordinates(self, pieces: Indexes) -> Sequence[Indexes]:
+        """The slice of each on each axis."""
+        return np.unravel_index(pieces, self.shape) if len(pieces) else [pieces] * len(self.slices)
+
     def possible(self) -> Indexes:
         """The pieces that may hold rows. Where there is noise, that is all."""
         if not self.histogram.noiseless:
             return np.arange(len(self.weights))
         return np.flatnonzero(self._totals(self.histogram.counts, lambda slices: np.ones(len(slices.piece))) > 1e-6)
 
-    def in_empty_tails(self) -> NDArray[np.bool_]:
-        """For each piece, whether it lies wholly in tails that noise could account for."""
-        doubtful = np.zeros(self.shape, bool)
-        for place, slices in enumerate(self.slices if all(self.shape) else ()):
-            axis, atoms = slices.axis, np.zeros(len(slices.piece), bool)
-            for cell in (*axis.tails, axis.null):
+    def in_empty_tails(self, pieces: Indexes) -> NDArray[np.bool_]:
+        """For each, whether it lies wholly in tails that noise could account for."""
+        doubtful = np.zeros(len(pieces), bool)
+        for place, chosen in enumerate(self.coordinates(pieces) if len(pieces) else ()):
+            slices = self.slices[place]
+            atoms = np.zeros(len(slices.piece), bool)
+            for cell in (*slices.axis.tails, slices.axis.null):
                 in_cell = slices.atoms.cell == cell
-                atoms |= in_cell & (in_cell.any() and not self.histogram.clearly_holds_rows(place, cell))
-            doubtful |= _along(np.logical_and.reduceat(atoms, slices.starts), place, len(self.shape))
-        return doubtful.ravel()
+                atoms |= in_cell & (in_cell.any() and not self._clearly_holds_rows(place, cell))
+            doubtful |= np.logical_and.reduceat(atoms, slices.starts)[chosen]
+        return doubtful
+
+    def _clearly_holds_rows(self, place: int, cell: int) -> bool:
+        return self.histogram.clearly_holds_rows(place, cell)
+
+    def group(self, entries: Indexes) -> "Group":
+        return Group(self, entries)
 
     def everything(self) -> "Group":
-        return Group(self, np.arange(len(self.weights)))
+        return self.group(np.arange(len(self.weights)))
 
 
 @dataclass(frozen=True)
@@ -93,13 +110,13 @@ class Group:
         self._idle = not self._known.any()
 
     def part(self, chosen: slice | Indexes | NDArray[np.bool_]) -> "Group":
-        return Group(self.pieces, self.entries[chosen])
+        return self.pieces.group(self.entries[chosen])
 
     def reach(self, confidence: float) -> float:
         return reach(confidence, 1 if self._idle else self._cells_met)
 
     def covariance(self, gradients: Floats) -> Floats:
-        if self._idle or self.pieces.histogram.noiseless:
+        if self._idle or self.pieces.noiseless:
             return np.zeros((len(gradients), len(gradients)))
         return self._cell_covariance(np.array([self._on_cells(gradient) for gradient in gradients]))
 
@@ -114,19 +131,31 @@ class Group:
         noise, (below, above) = deviations * self.deviation(gradient), self.slack(gradient, deviations)
         if self._idle or gradient.min() < 0:
             return noise + below, noise + above
-        heap = self.pieces.histogram.hidden.gain(self._cells, self._on_cells(gradient))
+        heap = self._heap(gradient)
         up_to_zero = max(-float(self.weights @ gradient), 0)  # the bar starts there, if noise took the sum lower
         return noise + below, max(noise, heap) + above + up_to_zero
 
     def slack(self, gradient: Floats, deviations: float) -> tuple[float, float]:
         """What split cells add to the margins: all the rows of one may lie in any of its parts."""
-        if self._idle or all(one.unfilled is None for one in self._reaches):
+        if self._idle or not self._splits_cells:
             return 0.0, 0.0
         even, most, least = self._on_cells(gradient), self._most(gradient), -self._most(-gradient)
-        rows = np.maximum(self.pieces.histogram.counts.ravel()[self._cells], 0)
+        rows = np.maximum(self._rows, 0)
         noise = deviations * np.sqrt(np.maximum(self._cell_covariance(np.array([even, least, most])).diagonal(), 0))
         below, above = rows @ (even - least) + noise[1] - noise[0], rows @ (most - even) + noise[2] - noise[0]
         return max(float(below), 0), max(float(above), 0)
+
+    def _heap(self, gradient: Floats) -> float:
+        return self.pieces.histogram.hidden.gain(self._cells, self._on_cells(gradient))
+
+    @property
+    def _splits_cells(self) -> bool:
+        return any(one.unfilled is not None for one in self._reaches)
+
+    @property
+    def _rows(self) -> Floats:
+        """Of each cell that it meets."""
+        return self.pieces.histogram.counts.ravel()[self._cells]
 
     @cached_property
     def _coordinates(self) -> tuple[Indexes, ...]:

@@ -24,6 +24,7 @@ class Wanted:
     apart: bool = False  # the query needs the column's values, so tails and cuts make pieces
     cuts: Set[int] = frozenset()  # ticks that begin a piece
     every_bin: bool = False  # each bin begins one too
+    only_measured: bool = False  # and that is for its value under an aggregate, not to choose or group rows
     unplaced: Set[int] = frozenset()  # tails whose values the query would tell apart
 
 

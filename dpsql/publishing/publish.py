@@ -2,24 +2,23 @@
 
 import itertools
 import json
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
-from dpsql.axes.axis import Axis
-from dpsql.axes.choose import may_heap, room_for, with_found_bounds, with_heaps
 from dpsql.errors import DPSQLError, notify
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.histograms.histogram import Frame, Histogram
+from dpsql.histograms.joint import Ties
 from dpsql.privacy.epsilon import LEAST, plain, weak_notices
 from dpsql.privacy.noise import variance
 from dpsql.privacy.unit import Cap, Unit, row_eps
-from dpsql.publishing.request import Column, Request
-from dpsql.publishing.searches import Searches, found_bounds, with_found_keys
+from dpsql.publishing.frames import histogram_frame, table_frame
+from dpsql.publishing.request import Request
+from dpsql.publishing.searches import Searches
+from dpsql.publishing.whole import measure_whole
 from dpsql.releases.library import Library
 from dpsql.sources.counting import GENERATED, Counting, Source
 from dpsql.sql.quoting import fold
@@ -49,13 +48,16 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
     searches = Searches(library, source, request, cap)
     # The counts of a search from an earlier call may be those of rows that have changed since.
     counted_twice = searches.serve_as_counts and not searches.paid(request.columns[0])
-    found = _search(searches)
-    eps = request.eps - sum(search.eps for search in found.values())
-    frame = Frame(tuple(column.name for column in request.columns), _axes(request, found))
-    histogram = _measure(source, request, frame, cap, eps)
-    if counted_twice:
-        histogram = _with_search(histogram, *found.values())
-    return _commit(library, request, unit, eps, list(found.values()), [histogram])
+    found = searches.run()
+    eps, ties = request.eps - sum(search.eps for search in found.values()), None
+    if request.kind == "table":
+        frame = table_frame(request, found)
+        hints = request.expected.hints(frame) if request.expected else []
+        histograms, ties = measure_whole(source, frame, hints, cap, eps)
+    else:
+        histogram = _measure(source, request, histogram_frame(request, found), cap, eps)
+        histograms = [_with_search(histogram, *found.values()) if counted_twice else histogram]
+    return _commit(library, request, unit, eps, list(found.values()), histograms, ties)
 
 
 def _measure(source: Source, request: Request, frame: Frame, cap: Cap | None, eps: Decimal) -> Histogram:
@@ -68,41 +70,6 @@ def _measure(source: Source, request: Request, frame: Frame, cap: Cap | None, ep
     exact = source.count(Counting(list(zip(frame.columns, frame.axes, strict=True)), cap))
     estimate = request.method.run(exact, row_eps(eps, cap.unit if cap else None), request.workload, layouts)
     return Histogram(frame, estimate.counts.astype(float), estimate.error)
-
-
-def _search(searches: Searches) -> dict[str, Entry]:
-    """By column. All of the call must fit the budget before any of it is spent."""
-    request = searches.request
-    paid = {column.name: entry for column in searches.columns if (entry := searches.paid(column))}
-    eps, delta = (sum((getattr(entry, part) for entry in paid.values()), Decimal(0)) for part in ("eps", "delta"))
-    searches.library.ledger.require(request.table, request.eps - eps, request.delta - delta)
-    found = {}
-    for column in searches.columns:
-        found[column.name] = search = paid.get(column.name) or searches.run(column)
-        (with_found_keys if column.keyed else found_bounds)(request, column, search)  # a failure spares the others
-    return found
-
-
-def _axes(request: Request, found: Mapping[str, Entry]) -> tuple[Axis, ...]:
-    def axis(column: Column, room: int | None) -> Axis:
-        if column.known:
-            return column.axis(room)
-        if column.keyed:
-            return with_found_keys(request, column, found[column.name]).axis()
-        bounds = found_bounds(request, column, found[column.name])
-        return replace(column, shape=with_found_bounds(column.type, column.shape, bounds, room)).axis(room)
-
-    axes = [axis(column, None) for column in request.columns]
-    shapes = [column.shape for column in request.columns] if request.method.name == "auto" else []
-    heaping = {place: shape for place, shape in enumerate(shapes) if may_heap(axes[place], shape)}
-    open_ = [] if request.alone else [place for place, column in enumerate(request.columns) if not column.sized]
-    taken = 2 ** len(heaping) * math.prod(one.bins for place, one in enumerate(axes) if place not in open_)
-    # The column that wishes for fewest bins goes first, and what its round width leaves goes to the next.
-    for done, place in enumerate(sorted(open_, key=lambda place: axes[place].bins)):
-        if (room := room_for(len(open_) - done, taken)) < axes[place].bins:
-            axes[place] = axis(request.columns[place], room)
-        taken *= axes[place].bins
-    return tuple(with_heaps(axes, heaping))
 
 
 def _with_search(histogram: Histogram, search: Entry) -> Histogram:
@@ -126,6 +93,7 @@ def _commit(
     eps: Decimal,
     searches: Sequence[Entry],
     histograms: Sequence[Histogram],
+    ties: Ties | None,
 ) -> Record:
     with library.store.transaction() as cursor:
         name = request.name or _free_name(library, request)
@@ -146,8 +114,8 @@ def _commit(
             max_rows=unit.max_rows if unit else None,
             frames_json=frames_json([histogram.frame for histogram in histograms]),
         )
-        library.releases.add(cursor, record, histograms)
-    library.keep(record, histograms)
+        library.releases.add(cursor, record, histograms, ties)
+    library.keep(record, histograms, ties)
     return record
 
 
@@ -185,6 +153,7 @@ def _known(library: Library, request: Request) -> Record | None:
 def _free_name(library: Library, request: Request) -> str:
     columns = [column.name for column in request.columns]
     stem = f"{request.table.name}_" + ("_by_".join(reversed(columns)) if request.kind == "by" else "_".join(columns))
+    stem = request.table.name if request.kind == "table" else stem
     names = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(2)))
     return next(name for name in names if fold(name) not in library.releases.all())
 
@@ -192,6 +161,11 @@ def _free_name(library: Library, request: Request) -> str:
 def _give_notices(library: Library, request: Request, release: Record, displaced: Record | None) -> None:
     for weak in weak_notices(request.eps, request.delta_spent):
         notify(weak)
+    if left_out := [column.name for column in request.columns if column.name not in release.columns]:
+        notify(
+            f"{release.name!r} leaves out {', '.join(left_out)}: too few rows agree to find bounds or keys privately. "
+            "dp_histogram can publish such a column with lo and hi, or with keys."
+        )
     if unit := release.unit:
         notify(
             f"{release.name!r} counts at most {unit.max_rows:,} of the rows of each {unit.column}, chosen at random, "

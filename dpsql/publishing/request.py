@@ -1,9 +1,14 @@
 """A call that publishes columns, once its arguments have been checked."""
 
+import hashlib
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import Protocol
+
+import numpy as np
 
 from dpsql.axes.axis import Axis
 from dpsql.axes.choose import choose_axis
@@ -14,6 +19,8 @@ from dpsql.axes.periods import Periods
 from dpsql.axes.shape import MOST_BINS, Shape
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
+from dpsql.histograms.histogram import Frame
+from dpsql.methods.joint.terms import Hint
 from dpsql.methods.table import Method
 from dpsql.privacy.epsilon import plain
 from dpsql.sql.catalog import Relation
@@ -55,15 +62,24 @@ class Column:
         return Layout(self.shape.bins or 1, 0, self.shape.bins or 1, not self.keyed)
 
     def spelled(self, alone: bool) -> object:
-        """Its bins in one spelling. Whole days are one width, whether or not a zone's clocks change."""
+        """Its bins in one spelling. Days in which no clock changes are even bins."""
         shape = self.shape
         if not (self.known and (self.sized or alone)):
             return [str(part) for part in (shape.lo, shape.hi, shape.width, shape.bins)]
         axis = self.axis()
         if isinstance(axis, Periods) and not axis.period.months and shape.lo is not None and shape.hi is not None:
             span, width = shape.hi - shape.lo, axis.period.ticks(self.type)
-            axis = even_axis(self.type, shape.lo, shape.hi, min(width, span), math.ceil(span / width))
+            even = even_axis(self.type, shape.lo, shape.hi, min(width, span), math.ceil(span / width))
+            axis = even if np.array_equal(even.edges, axis.edges) else axis
         return axis.stored
+
+
+class Queries(Protocol):
+    """Those that the curator of a whole table expects."""
+
+    def cuts(self, column: str, axis: Axis) -> set[int]: ...
+
+    def hints(self, frame: Frame) -> list[Hint]: ...
 
 
 @dataclass(frozen=True)
@@ -75,8 +91,9 @@ class Request:
     eps: Decimal
     delta: Decimal
     method: Method
-    workload: str
+    workload: str  # for a whole table, a digest of its queries
     name: str | None
+    expected: Queries | None = None
 
     @property
     def alone(self) -> bool:
@@ -86,9 +103,11 @@ class Request:
     @property
     def call(self) -> dict[str, object]:
         """The arguments in one spelling, so that the same call is known again."""
+        columns = [[fold(column.name), column.type.sql, column.spelled(self.alone)] for column in self.columns]
+        digest = hashlib.sha256(json.dumps(columns).encode()).hexdigest()  # an export may not name one that is left out
         return {
             "kind": self.kind,
-            "columns": [[fold(column.name), column.type.sql, column.spelled(self.alone)] for column in self.columns],
+            "columns": digest if self.kind == "table" else columns,
             "eps": plain(self.eps),
             "delta": plain(self.delta_spent),
             "name": self.name and fold(self.name),

@@ -4,7 +4,7 @@ Proof sketch. With m columns to search, each search has ε / m, of which it spen
 share δ evenly. The release gets exactly the ε that they leave.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
@@ -24,7 +24,8 @@ from dpsql.publishing.bounds import search_bounds
 from dpsql.publishing.extent import Bounds
 from dpsql.publishing.request import Column, Request
 from dpsql.releases.library import Library
-from dpsql.sources.counting import Counting, Source, ValueCounting
+from dpsql.sources.counting import Source, ValueCounting
+from dpsql.sources.sets import Grouped, count_sets
 from dpsql.sql.quoting import fold
 from dpsql.store.ledger import Entry
 
@@ -47,7 +48,12 @@ class Searches:
     @property
     def serve_as_counts(self) -> bool:
         request = self.request
-        return len(request.columns) == 1 and bool(request.delta_spent) and request.method.name == "laplace"
+        return (
+            request.kind == "histogram"
+            and len(request.columns) == 1
+            and bool(request.delta_spent)
+            and request.method.name == "laplace"
+        )
 
     def paid(self, column: Column) -> Entry | None:
         """A search that was paid for, and that no release has counted as part of its own ε."""
@@ -56,8 +62,19 @@ class Searches:
         unused = (entry for entry in entries if entry.event in ("bounds", "keys") and entry.number not in used)
         return next((entry for entry in unused if entry.detail["subject"] == self._subject(column)), None)
 
-    def run(self, column: Column) -> Entry:
-        return self._keys(column) if column.keyed else self._bounds(column)
+    def run(self) -> dict[str, Entry]:
+        """By column. All of the call must fit the budget before any of it is spent."""
+        request = self.request
+        found = {column.name: entry for column in self.columns if (entry := self.paid(column))}
+        eps, delta = (sum((getattr(entry, part) for entry in found.values()), Decimal(0)) for part in ("eps", "delta"))
+        self.library.ledger.require(request.table, request.eps - eps, request.delta - delta)
+        for column in self.columns:
+            if column.keyed and column.name not in found:
+                found[column.name] = self._keys(column)
+            if column.name in found and request.kind != "table":  # a failure spares the other searches
+                (with_found_keys if column.keyed else found_bounds)(request, column, found[column.name])
+        unbounded = [column for column in self.columns if column.name not in found]
+        return found | (self._bounds(unbounded) if unbounded else {})
 
     def _subject(self, column: Column) -> dict[str, object]:
         """What a search depends on."""
@@ -83,16 +100,19 @@ class Searches:
     def _max_rows(self) -> int:
         return self.cap.unit.max_rows if self.cap else 1
 
-    def _bounds(self, column: Column) -> Entry:
+    def _bounds(self, columns: Sequence[Column]) -> dict[str, Entry]:
         def scan(wanted: Mapping[int, Cells]) -> dict[int, Counts]:
-            return {0: self.source.count(Counting([(column.name, wanted[0])], self.cap))[wanted[0].layout.inside]}
+            grouped = [Grouped.whole(columns[place].name, cells) for place, cells in wanted.items()]
+            counts = count_sets(self.source, grouped, [(number,) for number in range(len(grouped))], self.cap)
+            return {place: own[cells.layout.inside] for (place, cells), own in zip(wanted.items(), counts, strict=True)}
 
-        (search,) = search_bounds([column.type], scan, self._eps * _FOR_BOUNDS)
-        share = search.share * _FOR_BOUNDS
-        entry = self._charge("bounds", column, share, bounds=search.bounds and list(map(str, search.bounds)))
-        if search.failure:
-            raise search.failure
-        return entry
+        searches, entries = search_bounds([column.type for column in columns], scan, self._eps * _FOR_BOUNDS), {}
+        for column, search in zip(columns, searches, strict=True):
+            bounds = search.bounds and list(map(str, search.bounds))
+            entries[column.name] = self._charge("bounds", column, search.share * _FOR_BOUNDS, bounds=bounds)
+        for failure in filter(None, (search.failure for search in searches)):
+            raise failure
+        return entries
 
     def _keys(self, column: Column) -> Entry:
         """NULL is no candidate, so its count has the same ε."""

@@ -1,5 +1,6 @@
 """The box between two bounds, as dp_range and Release.count take them."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from dpsql.axes.ranges import Ranges
 from dpsql.axes.types import ColumnType
 from dpsql.axes.values import Position, position, text_position, value_text
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.releases.library import Library
 from dpsql.releases.release import Box, Release
 from dpsql.sql.quoting import fold
 
@@ -56,7 +58,13 @@ def _position(type_: ColumnType, value: object, zone: str) -> Position:
     raise DPSQLError(f"A bound must be {wanted}, or NULL or None for an open end; {value!r} is neither.")
 
 
-def range_row(release: Release, given: Mapping[str, Any], zone: str) -> tuple[float, float, float, str]:
+def range_release(library: Library, given: Mapping[str, Any]) -> Release:
+    """Of a whole table, the part that has the columns of the bounds."""
+    named = [column for side in ("lo", "hi") if isinstance(given.get(side), dict) for column in given[side]]
+    return library.named(str(given.get("name", "")), named)
+
+
+def range_row(release: Release, given: Mapping[str, Any], zone: str) -> tuple[float, float | None, float | None, str]:
     """What dp_range gives. Its arguments come as the texts of their values."""
     try:
         confidence = float(given.get("confidence", 0.95))
@@ -73,4 +81,5 @@ def range_row(release: Release, given: Mapping[str, Any], zone: str) -> tuple[fl
             raise DPSQLError(f"{min(wrong)!r} is not one of the keys of {release.record.name!r}. dp_bins lists them.")
     by_name = "key" not in given and release.record.kind == "by" and 0 in bounds
     box = box_between(release, bounds, None if by_name else release.key_tick(given.get("key")), zone)
-    return *release.bar(box, confidence), release.record.covers
+    estimate, low, high = release.bar(box, confidence)
+    return (estimate, None, None, "nothing") if math.isnan(low) else (estimate, low, high, release.record.covers)

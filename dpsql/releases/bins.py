@@ -50,9 +50,14 @@ class Bins:
 
     @property
     def form(self) -> Form:
+        if not self.release.has_bins:
+            _ = self.release.histogram  # says what to ask for instead
         frame, keyed = self.release.frame, self.release.record.kind == "by"
         structs = self.as_structs or len(frame.axes) > 1 + keyed
         return Form(frame.columns, [axis.type for axis in frame.axes], keyed, structs, self.key is None)
+
+    def select(self) -> str:
+        return self.form.select()
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         counts, keyed = shown_counts(self.release.histogram), self.form.keyed

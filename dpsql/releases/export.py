@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
@@ -12,6 +13,7 @@ import duckdb
 from dpsql.errors import DPSQLError
 from dpsql.releases.library import Library
 from dpsql.releases.plain_tables import write_plain_tables
+from dpsql.releases.synthetic import Synthetic
 from dpsql.sql.catalog import Catalog, Relation, Remote, split_name
 from dpsql.sql.macro_files import macro_sql
 from dpsql.sql.quoting import fold, quote_name, quote_text
@@ -24,6 +26,33 @@ _OLDEST_DUCKDB = "v1.4.0"
 def export(library: Library, out: Path, names: Sequence[str], overwrite: bool) -> list[Record]:
     """Write the named releases, or all that are not retired. The file appears whole or not at all."""
     records = _chosen(library, names)
+    with (
+        _drafted(library, out, overwrite) as draft,
+        duckdb.connect(draft, config={"storage_compatibility_version": _OLDEST_DUCKDB}) as connection,
+    ):
+        _write(library, records, connection)
+        connection.execute("CHECKPOINT")
+    return records
+
+
+def export_synthetic(library: Library, out: Path, names: Sequence[str], overwrite: bool) -> tuple[Record, int]:
+    """Write the rows of dp_synthetic as Parquet. Gives their release and their number."""
+    records = [record for record in _chosen(library, names) if names or record.kind == "table"]
+    if len(records) != 1:
+        remedy = "Choose one with --release." if records else "Make one with dpsql publish."
+        raise DPSQLError(f"Made-up rows come from one release of a whole table, and there are {len(records)}. {remedy}")
+    if out.suffix.lower() != ".parquet":
+        raise DPSQLError(f"{out} must end in .parquet.")
+    synthetic = Synthetic.of(library.whole(records[0]), None)
+    with _drafted(library, out, overwrite) as draft, duckdb.connect() as connection:
+        connection.register("_dp_arrays", synthetic.arrays())
+        connection.execute(f"COPY ({synthetic.select()} FROM _dp_arrays) TO {quote_text(str(draft))} (FORMAT parquet)")
+    return records[0], synthetic.rows
+
+
+@contextmanager
+def _drafted(library: Library, out: Path, overwrite: bool) -> Iterator[Path]:
+    """A path to write to, which becomes `out` at the end."""
     own = filter(None, (library.store.path, library.file and library.file.path))
     if out.exists() and any(map(out.samefile, own)):
         raise DPSQLError(f"{out} is the database itself. Name a new file.")
@@ -32,16 +61,12 @@ def export(library: Library, out: Path, names: Sequence[str], overwrite: bool) -
         raise DPSQLError(f"{out} exists. {remedy}, or name a new file.")
     try:
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".dpsql-") as folder:
-            draft = Path(folder) / "export.duckdb"
-            with duckdb.connect(draft, config={"storage_compatibility_version": _OLDEST_DUCKDB}) as connection:
-                _write(library, records, connection)
-                connection.execute("CHECKPOINT")
+            yield (draft := Path(folder) / "export.duckdb")
             if not overwrite:
                 out.touch(exist_ok=False)  # fails if the name was taken meanwhile
             draft.replace(out)
     except (OSError, duckdb.IOException, duckdb.FatalException) as error:
         raise DPSQLError(f"{out} could not be written: {error}. Check the folder and the disk.") from None
-    return records
 
 
 def _chosen(library: Library, names: Sequence[str]) -> list[Record]:
@@ -79,7 +104,9 @@ def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckD
                 )
         with copy.store.transaction() as cursor:
             account = copy.ledger.record(table, "release", record.eps, {"name": record.name, "delta": record.delta})
-            copy.releases.add(cursor, replace(record, number=number, account=account), [library.open(record).histogram])
+            ties = library.whole(record).ties if record.kind == "table" else None
+            histograms = [part.histogram for part in library.parts(record)]
+            copy.releases.add(cursor, replace(record, number=number, account=account), histograms, ties)
     for account, table in tables.items():
         if table.remote:
             copy.stand_ins.remember(table)

@@ -9,8 +9,11 @@ from pathlib import Path
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from dpsql.histograms.histogram import Frame, Histogram
+from dpsql.errors import DPSQLError
+from dpsql.histograms.histogram import Histogram
+from dpsql.histograms.joint import Ties
 from dpsql.releases.release import Release
+from dpsql.releases.whole import Combined, Whole
 from dpsql.sql.catalog import FILE_MARK, SIDE_LEDGER, Catalog, Relation
 from dpsql.sql.quoting import fold
 from dpsql.store.ledger import Ledger
@@ -39,6 +42,7 @@ class Library:
         self.releases = Releases(self.store)
         self.stand_ins = StandIns(self.store, self.ledger)
         self._open: dict[int, Release] = {}
+        self._wholes: dict[int, Whole] = {}
 
     def catalog(self, connection: DuckDBPyConnection) -> Catalog:
         return Catalog.read(connection, self.store.main)
@@ -54,23 +58,63 @@ class Library:
         return [r for r in reversed(self.releases.all().values()) if r.account in own and not r.retired]
 
     def choose(self, table: Relation, columns: Mapping[str, str]) -> Release | None:
-        """Of the releases with these columns and types, the one with the fewest others; among equals, the newest."""
+        """Of the releases with these columns and types, the one with the fewest others; among equals, the newest.
 
-        def holds(frame: Frame, column: str, type_: str) -> bool:
-            place = frame.places.get(fold(column))
-            return place is not None and (not frame.axes[place].ordered or frame.axes[place].type.sql == type_)
+        A model comes after any histogram.
+        """
+        able: list[tuple[float, Release]] = []
+        for record in self.answering(table):
+            axes = {
+                fold(name): axis
+                for frame in record.frames
+                for name, axis in zip(frame.columns, frame.axes, strict=True)
+            }
+            if all(
+                (axis := axes.get(fold(name))) and (not axis.ordered or axis.type.sql == sql)
+                for name, sql in columns.items()
+            ):
+                release = self.open(record, list(columns))
+                others = (
+                    release.other_columns if isinstance(release, Combined) else len(release.frame.axes) - len(columns)
+                )
+                able.append((others, release))
+        return min(able, key=lambda pair: pair[0])[1] if able else None
 
-        able = [r for r in self.answering(table) if all(holds(r.frames[0], *pair) for pair in columns.items())]
-        return self.open(min(able, key=lambda record: len(record.frames[0].axes))) if able else None
+    def named(self, name: str, columns: Sequence[str] = ()) -> Release:
+        """A whole table's release has a part for each column, under the name 'release.column'."""
+        if fold(name) not in self.releases.all():
+            for record in self.releases.all().values():
+                if record.kind == "table" and fold(name).startswith(f"{fold(record.name)}."):
+                    return self.open(record, [name[len(record.name) + 1 :]])
+        record = self.releases.named(name)
+        return self.open(record, columns or list(record.columns))
 
-    def open(self, record: Record) -> Release:
+    def open(self, record: Record, columns: Sequence[str] = ()) -> Release:
+        """Of a whole table, the part that has these columns."""
+        if record.kind == "table":
+            return self.whole(record).over(columns)
         if record.number not in self._open:
-            self._open[record.number] = Release(record, partial(self.releases.histogram, record, 0))
+            self._open[record.number] = Release(record, record.frames[0], partial(self.releases.histogram, record, 0))
         return self._open[record.number]
 
-    def keep(self, record: Record, histograms: Sequence[Histogram]) -> None:
+    def whole(self, record: Record) -> Whole:
+        if record.kind != "table":
+            raise DPSQLError(f"The release {record.name!r} is one histogram. Name one that dp_publish made.")
+        if record.number not in self._wholes:
+            loads = partial(self.releases.histogram, record), partial(self.releases.ties, record)
+            self._wholes[record.number] = Whole(record, *loads)
+        return self._wholes[record.number]
+
+    def parts(self, record: Record) -> list[Release]:
+        """One for each histogram of full fineness."""
+        return self.whole(record).singles if record.kind == "table" else [self.open(record)]
+
+    def keep(self, record: Record, histograms: Sequence[Histogram], ties: Ties | None) -> None:
         """A release that was just stored need not be read back."""
-        self._open[record.number] = Release(record, lambda: histograms[0])
+        if ties:
+            self._wholes[record.number] = Whole(record, histograms.__getitem__, lambda: ties)
+        else:
+            self._open[record.number] = Release(record, record.frames[0], lambda: histograms[0])
 
     def drop_if_unused(self) -> None:
         """A data file that was only looked at is left with nothing beside it. The ledger goes while it is locked."""

@@ -14,7 +14,7 @@ def release_row(library: Library, record: Record) -> dict[str, object]:
         "column_name": ", ".join(columns),
         "method": record.method,
         "eps": plain(record.eps),
-        "bins": library.open(record).shown_size,
+        "bins": sum(part.shown_size for part in library.parts(record)),
         "published_at": str(record.published_at),
         "retired": record.retired,
         "by_column": by_column,

@@ -1,5 +1,6 @@
 """An export's releases once more, as the plain tables that the macros of udfs/export.sql read."""
 
+import itertools
 import math
 
 import numpy as np
@@ -12,13 +13,13 @@ from dpsql.releases.bins import Bins
 from dpsql.releases.library import Library
 from dpsql.releases.listing import release_row
 from dpsql.releases.release import Release
-from dpsql.sql.quoting import quote_name
+from dpsql.sql.quoting import fold, quote_name
 
 _TABLES = """
 CREATE TABLE _dpsql.dp_listed (
     name VARCHAR, table_name VARCHAR, column_name VARCHAR, method VARCHAR, eps DECIMAL(24, 12), bins INTEGER,
     published_at TIMESTAMP, retired BOOLEAN, by_column VARCHAR, unit VARCHAR, max_rows INTEGER,
-    number INTEGER, covers VARCHAR, axes INTEGER
+    number INTEGER, covers VARCHAR, axes INTEGER, shown BOOLEAN
 );
 CREATE TABLE _dpsql.dp_axis (
     number INTEGER, axis INTEGER, axis_column VARCHAR, stride BIGINT, kind VARCHAR, scale DOUBLE, keys VARCHAR[]
@@ -34,26 +35,40 @@ CREATE TABLE _dpsql.dp_node (
 
 def write_plain_tables(library: Library, connection: DuckDBPyConnection) -> None:
     connection.execute(_TABLES)
+    numbers = itertools.count(1)
     for record in library.releases.all().values():
-        release = library.open(record)
-        row = [*release_row(library, record).values(), record.number, record.covers, len(release.frame.axes)]
-        connection.execute(f"INSERT INTO _dpsql.dp_listed VALUES ({', '.join('?' * len(row))})", row)
-        _write_bins(connection, release)
-        _write_axes(connection, release)
-        _write_nodes(connection, release)
+        whole = record.kind == "table"
+        if whole:  # plain SQL reads its columns one at a time, each as 'release.column'
+            _list(connection, release_row(library, record), next(numbers), record.covers, axes=None, shown=True)
+        for part in library.parts(record):
+            name, number = f"{record.name}.{part.frame.columns[0]}" if whole else record.name, next(numbers)
+            if whole and fold(name) in library.releases.all():
+                continue
+            row = release_row(library, record) | {"name": name}
+            _list(connection, row, number, record.covers, len(part.frame.axes), shown=not whole)
+            _write_bins(connection, part, name)
+            _write_axes(connection, part, number)
+            _write_nodes(connection, part, number)
     connection.unregister("_dp_arrays")
 
 
-def _write_bins(connection: DuckDBPyConnection, release: Release) -> None:
+def _list(
+    connection: DuckDBPyConnection, row: dict[str, object], number: int, covers: str, axes: int | None, shown: bool
+) -> None:
+    values = [*row.values(), number, covers, axes, shown]
+    connection.execute(f"INSERT INTO _dpsql.dp_listed VALUES ({', '.join('?' * len(values))})", values)
+
+
+def _write_bins(connection: DuckDBPyConnection, release: Release, name: str) -> None:
     bins = Bins(release)
     connection.register("_dp_arrays", bins.arrays())
     key = "key::VARCHAR" if bins.form.keyed else "NULL::VARCHAR"
     rows = f"SELECT {key} AS _dp_key, bin, lo, hi, count, prefix FROM ({bins.form.select()} FROM _dp_arrays)"
-    connection.execute(f"CREATE TABLE _dpsql.{quote_name(f'bins:{release.record.name}')} AS {rows}")
+    connection.execute(f"CREATE TABLE _dpsql.{quote_name(f'bins:{name}')} AS {rows}")
 
 
-def _write_axes(connection: DuckDBPyConnection, release: Release) -> None:
-    frame, number = release.frame, release.record.number
+def _write_axes(connection: DuckDBPyConnection, release: Release, number: int) -> None:
+    frame = release.frame
     for place, (column, axis) in enumerate(zip(frame.columns, frame.axes, strict=True)):
         type_, stride = axis.type, math.prod(frame.shape[place + 1 :])
         scale = {"date": 1 / 86400e6, "timestamp": type_.scale / 1e6}.get(type_.kind, type_.scale)
@@ -88,11 +103,11 @@ def _ends(axis: Axis) -> tuple[Floats, Floats]:
     return np.append(lowest, math.nan), np.append(highest, math.nan)
 
 
-def _write_nodes(connection: DuckDBPyConnection, release: Release) -> None:
+def _write_nodes(connection: DuckDBPyConnection, release: Release, number: int) -> None:
     counts, error = release.histogram.counts.ravel(), release.histogram.error
     for level, (parents, spreads) in enumerate(zip(error.parents, error.spreads, strict=True)):
         arrays = {"node": np.arange(len(parents)), "parent": parents.copy(), "spread": spreads.copy()}
         arrays["family"] = error.family_spreads[level][parents + 1]
         arrays["rows"] = np.zeros(len(parents)) if level else counts.copy()
         connection.register("_dp_arrays", arrays)
-        connection.execute(f"INSERT INTO _dpsql.dp_node SELECT {release.record.number}, {level}, * FROM _dp_arrays")
+        connection.execute(f"INSERT INTO _dpsql.dp_node SELECT {number}, {level}, * FROM _dp_arrays")

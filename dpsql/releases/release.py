@@ -1,6 +1,8 @@
 """A release in memory, and counts on it."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +11,7 @@ from dpsql.axes.keys import KeyType
 from dpsql.axes.ranges import Ranges
 from dpsql.errors import DPSQLError
 from dpsql.histograms import lookups
-from dpsql.histograms.histogram import Histogram
+from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.histograms.pieces import Pieces
 from dpsql.histograms.slices import Wanted
 from dpsql.releases.notices import Notices
@@ -18,17 +20,40 @@ from dpsql.store.records import Record
 Box = Sequence[Ranges | None]  # for each axis, the values to count; None for all
 
 
+@dataclass(frozen=True)
+class Reading:
+    """A release as one query sees it."""
+
+    pieces: Pieces
+    notices: list[str]
+    source: str = ""  # what answers, where the release holds several things
+
+
 class Release:
-    def __init__(self, record: Record, load: Callable[[], Histogram]) -> None:
-        self.record, self.frame, self._load = record, record.frames[0], load
+    """Some columns of a release, and the histogram that holds them."""
+
+    has_bins = True
+
+    def __init__(self, record: Record, frame: Frame, load: Callable[[], Histogram]) -> None:
+        self.record, self.frame, self._load = record, frame, load
+        self._notices: dict[int, Notices] = {}
 
     @cached_property
     def histogram(self) -> Histogram:
         return self._load()
 
-    @cached_property
-    def notices(self) -> Notices:
-        return Notices(self.record.name, self.histogram)
+    def notices(self, place: int) -> Notices:
+        if place not in self._notices:
+            self._notices[place] = Notices(self.record.name, self.histogram, place)
+        return self._notices[place]
+
+    def read(self, wanted: Sequence[Wanted]) -> Reading:
+        pieces = Pieces(self.histogram, wanted)
+        source = f"its histogram of {self.frame.columns[0]}" * (self.record.kind == "table")
+        return Reading(pieces, self._slice_notices(pieces), source)
+
+    def _slice_notices(self, pieces: Pieces) -> list[str]:
+        return [text for place, slices in enumerate(pieces.slices) for text in self.notices(place).of_slices(slices)]
 
     @property
     def shown_size(self) -> int:
@@ -48,16 +73,20 @@ class Release:
     def count(self, box: Box) -> tuple[float, list[str]]:
         """The signed estimate, by lookups, and its notices."""
         placed = [lookups.place(axis, values) for axis, values in zip(self.frame.axes, box, strict=True)]
-        return lookups.total(self.histogram, placed), self.notices.of_box(placed)
+        doubtful = (pair for pair in enumerate(placed) if pair[1].split or pair[1].left_out)
+        notices = [text for place, side in doubtful for text in self.notices(place).of_lookups(side)]
+        return lookups.total(self.histogram, placed), notices
 
     def margins(self, box: Box, confidence: float = 0.95) -> tuple[float, float]:
         """How far below and above its estimate a count may lie."""
-        rows = Pieces(self.histogram, [Wanted(values) for values in box]).everything()
+        rows = self.read([Wanted(values) for values in box]).pieces.everything()
         return rows.margins(np.ones(len(rows.entries)), confidence)
 
     def bar(self, box: Box, confidence: float = 0.95) -> tuple[float, float, float]:
-        """The signed estimate, and the whole numbers between which the count lies."""
+        """The signed estimate, and the whole numbers between which the count lies: NaN if it is from a model."""
         (estimate, _), (below, above) = self.count(box), self.margins(box, confidence)
+        if math.isnan(below):
+            return estimate, below, above
         return estimate, min(round(estimate - below), estimate), max(round(estimate + above), estimate)
 
     def key_tick(self, key: str | None) -> int | None:

@@ -63,7 +63,7 @@ class ReleaseView:
         shape, pairs = arrays[0].shape, dict(zip(bounds, zip(arrays[::2], arrays[1::2], strict=True), strict=True))
         if not arrays[0].size:
             return np.zeros(shape)
-        counts = self._all_at_once(bounds, pairs)
+        counts = self._all_at_once(bounds, pairs) if self._release.has_bins else None
         if counts is None:
             each = [{place: [a[index], b[index]] for place, (a, b) in pairs.items()} for index in np.ndindex(shape)]
             return np.reshape(self._one_by_one(each), shape)
@@ -104,7 +104,7 @@ class ReleaseView:
 
     def _terms(self, place: int, first: Ticks, last: Ticks) -> Terms:
         """As lookups.place gives them, for a range at each index."""
-        axis, notices = self._release.frame.axes[place], self._release.notices
+        axis, notices = self._release.frame.axes[place], self._release.notices(place)
         terms: Terms = []
         filled = first <= last
         if first.min() < axis.first or last.max() > axis.last or not filled.all():
@@ -112,7 +112,7 @@ class ReleaseView:
                 whole: NDArray[np.bool_] = (first <= lowest) & (last >= highest)
                 terms += [(cell, -1.0 * whole), (cell + 1, 1.0 * whole)] * bool(whole.any())
                 if (filled & (first <= highest) & (last >= lowest) & ~whole).any():
-                    for notice in notices.left_out(place, [cell]):
+                    for notice in notices.left_out([cell]):
                         notify(notice)
             first = first.clip(axis.first, axis.last + 1)
             last = np.maximum(last.clip(max=axis.last), first - 1)
@@ -123,7 +123,7 @@ class ReleaseView:
                 terms.append((index, sign))
             else:
                 terms += [(index, sign * (1 - shares)), (index + (shares > 0), sign * shares)]
-                notify(notices.split(place))
+                notify(notices.split())
         return terms
 
 

@@ -32,6 +32,7 @@ class Context:
     adds_bars: bool = False
     bars: list[int] = field(default_factory=list)  # the outputs that were given them
     notices: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)  # what answers, in releases that hold several things
     used: list[Release] = field(default_factory=list)
     _columns: dict[Relation, dict[str, str]] = field(default_factory=dict)
     _called: set[str] = field(default_factory=set)  # the functions that have been looked up

@@ -78,7 +78,7 @@ def plan_count(context: Context, table: Relation, sql: str) -> PlainCount | None
     except Unanswerable:
         return None
     found = [one for condition in scope.conditions if (one := scope.on_one_axis(condition))]
-    if len(found) < len(scope.conditions):
+    if len(found) < len(scope.conditions) or not scope.release.has_bins:
         return None
     predicates = [[one for at, one in found if at == place] for place in range(len(scope.frame.axes))]
     return PlainCount(scope.release, count.get("alias") or f"{syntax.name_of(count)}()", predicates)

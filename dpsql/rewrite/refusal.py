@@ -48,6 +48,16 @@ def refusal(library: Library, table: Relation, reason: str, wanted: Wanted | Non
     return DPSQLError(f"{table.label} is protected: {reason}.\n{advice}")
 
 
+def measuring_advice(library: Library, table: Relation, columns: Columns) -> str:
+    """For an answer from a model."""
+    if len(columns) > MOST_COLUMNS:
+        return ""
+    calls = _calls(library, table, [columns])
+    if isinstance(calls, str):  # the budget is spent, and the curator may raise it
+        calls = [_call(library, table, columns, _EPS)]
+    return f" The curator can measure it:\n{' '.join(calls)}"
+
+
 def can_publish(sql: str) -> bool:
     return bool(column_type(sql)) or public_type(sql) in (*_NEED_KEYS, "BOOLEAN")
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dpsql.axes.types import Ticks
 from dpsql.histograms.error_tree import Indexes
-from dpsql.histograms.pieces import Group, Pieces
+from dpsql.histograms.pieces import Pieces
 from dpsql.histograms.slices import Slices
 from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.scope import Scope
@@ -39,7 +39,7 @@ def pieces_table(scope: Scope, pieces: Pieces, uses: Sequence[Use]) -> Node:
     table = _table(scope, pieces, uses, kept)
     failing = _failing(scope, uses, table)
     if len(failing):
-        filled = clearly_filled(Group(pieces, failing), np.arange(len(failing)))
+        filled = clearly_filled(pieces.group(failing), np.arange(len(failing)))
         table = _table(scope, pieces, uses, np.setdiff1d(kept, failing[~filled]))
     return table
 
@@ -48,10 +48,10 @@ def _table(scope: Scope, pieces: Pieces, uses: Sequence[Use], kept: Indexes) -> 
     arrays: dict[str, NDArray[Any]] = {
         PIECE: kept,
         WEIGHT: pieces.weights[kept],
-        DOUBTFUL: pieces.in_empty_tails()[kept],
+        DOUBTFUL: pieces.in_empty_tails(kept),
     }
     outputs = [syntax.column(name) for name in arrays]
-    coordinates = np.unravel_index(kept, pieces.shape) if len(kept) else [kept] * len(uses)
+    coordinates = pieces.coordinates(kept)
     for place, (slices, use, chosen) in enumerate(zip(pieces.slices, uses, coordinates, strict=True)):
         if not use.apart:
             continue

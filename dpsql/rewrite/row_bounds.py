@@ -9,7 +9,6 @@ from dpsql.axes.axis import Axis
 from dpsql.axes.even import double_sql
 from dpsql.axes.ranges import Ranges
 from dpsql.histograms.error_tree import Floats
-from dpsql.histograms.pieces import Pieces
 from dpsql.histograms.slices import Wanted
 from dpsql.rewrite.aggregates import Aggregate
 from dpsql.rewrite.comparisons import Bound, bounds
@@ -26,7 +25,12 @@ def count_by_row(
     found = [bounds(condition, scope.is_own) for condition in rest]
     every = [bound for own in found for bound in own]
     places = {scope.own[id(bound.column)] for bound in every}
-    if not all(found) or len(places) != 1 or not all(aggregate.counts_all for aggregate in aggregates):
+    if (
+        not scope.release.has_bins
+        or not all(found)
+        or len(places) != 1
+        or not all(aggregate.counts_all for aggregate in aggregates)
+    ):
         return False
     (place,) = places
     on_axis = [one for one in scope.conditions if (settled := scope.on_one_axis(one)) and settled[0] == place]
@@ -37,21 +41,21 @@ def count_by_row(
         return False
     every += [bound for own in constant for bound in own]
     wanted = [Wanted(every_bin=True) if at == place else Wanted(chosen.get(at)) for at in range(len(scope.frame.axes))]
-    pieces = Pieces(scope.release.histogram, wanted)
+    pieces = scope.read(wanted)
     axis = scope.frame.axes[place]
     counts = pieces.weights if len(pieces.weights) else np.zeros(axis.cells)
-    scope.context.notices += scope.release.notices.of_pieces(pieces) + _notices(scope, place, every)
+    scope.context.notices += _notices(scope, place, every)
     _without_table(scope, aggregates, _Lookups(scope, axis, counts).count(every))
     return True
 
 
 def _notices(scope: Scope, place: int, every: Sequence[Bound]) -> list[str]:
     axis, release = scope.frame.axes[place], scope.release
-    notices = [] if axis.single_valued else [release.notices.may_split(place)]
+    notices = [] if axis.single_valued else [release.notices(place).split("may fall")]
     for cell in axis.tails:
         if any(bound.upper == (cell >= axis.lead) for bound in every):
             notices += [
-                f"From a range that reaches past the bounds: {text}" for text in release.notices.left_out(place, [cell])
+                f"From a range that reaches past the bounds: {text}" for text in release.notices(place).left_out([cell])
             ]
     return notices
 

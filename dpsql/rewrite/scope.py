@@ -1,18 +1,20 @@
 """One SELECT that reads a protected table: which columns it uses, and which histogram has them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from dpsql.axes.axis import Axis
 from dpsql.axes.keys import KeyType
 from dpsql.histograms.histogram import Frame
+from dpsql.histograms.pieces import Pieces
+from dpsql.histograms.slices import Wanted
 from dpsql.releases.release import Release
 from dpsql.rewrite.comparisons import Comparison, Truth, bounds, plain_truth
 from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.predicates import Predicate, comparisons_of, predicate, truth_of
 from dpsql.rewrite.references import alias_of, joins_of, references
-from dpsql.rewrite.refusal import Unanswerable, Unpublished
+from dpsql.rewrite.refusal import Unanswerable, Unpublished, measuring_advice
 from dpsql.rewrite.trials import tried_truth
 from dpsql.sql import syntax
 from dpsql.sql.catalog import Relation
@@ -29,6 +31,7 @@ class Scope:
     parents: Parents
     select: Node
     table: Node
+    relation: Relation
     release: Release
     own: dict[int, int]  # for each reference to one of the table's columns, by id, the place of its axis
     collations: dict[int, str]  # by place, where text is not compared byte by byte
@@ -53,6 +56,16 @@ class Scope:
     @property
     def conditions(self) -> list[Node]:
         return syntax.conjuncts(self.select.get("where_clause"))
+
+    def read(self, wanted: Sequence[Wanted]) -> Pieces:
+        context, reading = self.context, self.release.read(wanted)
+        context.notices += reading.notices
+        context.sources += [f"{self.release.record.name!r}: {reading.source}"] * bool(reading.source)
+        if not reading.pieces.has_bars:  # its last notice says so
+            types = {fold(name): (name, sql) for name, sql in context.columns(self.relation).items()}
+            columns = dict(types[fold(name)] for name in self.frame.columns)
+            context.notices[-1] += measuring_advice(context.library, self.relation, columns)
+        return reading.pieces
 
     def is_own(self, node: Node) -> bool:
         return id(node) in self.own
@@ -115,7 +128,7 @@ def bind(context: Context, parents: Parents, table: Node, relation: Relation) ->
         elif type_.sql == "VARCHAR" and (collation := context.collation(relation, name)):
             collations[place] = collation
     context.used.append(release)
-    return Scope(context, parents, select, table, release, places, collations)
+    return Scope(context, parents, select, table, relation, release, places, collations)
 
 
 def reader_of(parents: Parents, table: Node) -> Node:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from dpsql.axes.ranges import Ranges
 from dpsql.histograms.pieces import Pieces
+from dpsql.releases.notices import ONLY_CLEAR
 from dpsql.rewrite.aggregates import Aggregate, find_aggregates, find_bars, no_aggregate
 from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.references import output_names
@@ -32,7 +33,7 @@ def rewrite_select(scope: Scope) -> None:
     select["where_clause"] = syntax.all_of(rest)
     scope.parents.renew(select)  # the conditions that were taken are no longer around the rest
     uses = find_uses(scope, aggregates)
-    pieces = Pieces(scope.release.histogram, [use.wanted(chosen.get(place)) for place, use in enumerate(uses)])
+    pieces = scope.read([use.wanted(chosen.get(place)) for place, use in enumerate(uses)])
     table = pieces_table(scope, pieces, uses)
     scope.context.notices += _notices(scope, aggregates, uses, pieces, table)
 
@@ -113,21 +114,21 @@ def _split_conditions(scope: Scope) -> tuple[dict[int, Ranges], list[Node]]:
 def _notices(
     scope: Scope, aggregates: Sequence[Aggregate], uses: Sequence[Use], pieces: Pieces, table: Node
 ) -> list[str]:
-    notices = scope.release.notices
-    found = notices.of_pieces(pieces)
+    found = []
     for place, (use, slices) in enumerate(zip(uses, pieces.slices, strict=True)):
         taken = (
             set(slices.atoms.cell[[0, -1, *[-2] * (len(slices.piece) > 1)]].tolist()) if len(slices.piece) else set()
         )
+        notices = scope.release.notices(place)
         blind = {cell for aggregate in aggregates for at, cell in aggregate.blind if at == place}
-        found += notices.left_out(place, sorted(blind & taken))
-        found += notices.at_bound(place, sorted(use.at_bound & taken), _outermost_fraction(aggregates))
+        found += notices.left_out(sorted(blind & taken))
+        found += notices.at_bound(sorted(use.at_bound & taken), _outermost_fraction(aggregates))
         if is_wide(scope, place) and use.measured:
-            found += notices.middles(place)
+            found += notices.middles()
         if is_wide(scope, place) and (use.joined or (use.opaque and not is_even_in_bins(scope, use.opaque, table))):
-            found.append(notices.told_apart(place))
+            found.append(notices.told_apart())
     if not aggregates or any(aggregate.statistic.only_clear for aggregate in aggregates):
-        found.append(notices.only_clear)
+        found.append(ONLY_CLEAR)
     return found
 
 

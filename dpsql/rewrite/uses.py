@@ -35,7 +35,8 @@ class Use:
         return bool(self.opaque or self.measured or self.joined)
 
     def wanted(self, values: Ranges | None) -> Wanted:
-        return Wanted(values, self.apart, self.cuts, self.every_bin, self.unplaced)
+        only_measured = bool(self.measured) and not (self.opaque or self.joined)
+        return Wanted(values, self.apart, self.cuts, self.every_bin, only_measured, self.unplaced)
 
 
 def find_uses(scope: Scope, aggregates: Sequence[Aggregate]) -> list[Use]:
@@ -83,7 +84,7 @@ def _counts_at_bound(scope: Scope, aggregate: Aggregate, column: Node, cell: int
     """For the column itself, the bound is nearer the truth than leaving the rows out. Noise there would only harm."""
     bare = any(argument is column for argument in aggregate.arguments) and scope.axis_of(column).ordered
     tells_apart = syntax.name_of(aggregate.node) in ("mode", "count", "approx_count_distinct")
-    return bare and not tells_apart and scope.release.histogram.clearly_holds_rows(scope.own[id(column)], cell)
+    return bare and not tells_apart and scope.release.notices(scope.own[id(column)]).clearly_holds_rows(cell)
 
 
 def _reaches(scope: Scope, column: Node, cell: int) -> bool:

@@ -11,23 +11,25 @@ from dpsql.privacy.epsilon import plain
 from dpsql.publishing.publish import publish
 from dpsql.releases.bins import Bins, Form
 from dpsql.releases.listing import release_row
+from dpsql.releases.synthetic import Synthetic
 from dpsql.session.caller import Arguments, Caller, as_text
 from dpsql.session.histogram_call import BY_COLUMN, read_request
 from dpsql.session.protect import protect
+from dpsql.session.publish_call import read_table_request
 from dpsql.store.ledger import Account
 
 Rows = list[dict[str, object]]
-_NESTED = ("column", *BY_COLUMN)  # the arguments that may be lists or structs
+_NESTED = ("column", "columns", "queries", *BY_COLUMN)  # the arguments that may be lists or structs
 
 
 @dataclass(frozen=True)
 class Ready:
     """A call whose arguments have been checked."""
 
-    work: Callable[[], Rows | Bins]
-    form: Form | None = None  # of its bins
+    work: Callable[[], Rows | Bins | Synthetic]
+    form: Form | Synthetic | None = None  # of its rows, where no macro types them
 
-    def __call__(self) -> Rows | Bins:
+    def __call__(self) -> Rows | Bins | Synthetic:
         with localcontext(Context(prec=60)):  # sums of ε stay exact, whatever the caller's precision
             return self.work()
 
@@ -65,8 +67,23 @@ def _histogram(caller: Caller, arguments: Arguments) -> Ready:
     return Ready(work, Form(names, types, request.kind == "by", listed))
 
 
+def _publish(caller: Caller, arguments: Arguments) -> Ready:
+    request = read_table_request(caller, arguments)
+
+    def work() -> Rows:
+        with caller.source(request.table) as source:
+            return caller.library.whole(publish(caller.library, source, request)).contents()
+
+    return Ready(work)
+
+
+def _synthetic(caller: Caller, arguments: Arguments) -> Ready:
+    rows = Synthetic.of(caller.library.whole(caller.library.releases.named(arguments["name"])), arguments.get("rows"))
+    return Ready(lambda: rows, rows)
+
+
 def _bins(caller: Caller, arguments: Arguments) -> Ready:
-    release = caller.library.open(caller.library.releases.named(arguments["name"]))
+    release = caller.library.named(arguments["name"])
     bins = Bins(release, release.key_tick(arguments.get("key")))
     return Ready(lambda: bins, bins.form)
 
@@ -120,9 +137,12 @@ def _methods(caller: Caller, _: Arguments) -> Rows:
 
 
 _OPTIONS = ("eps", "method", "lo", "hi", "bins", "width", "keys", "workload", "name", "edges", "delta")
+_TABLE_OPTIONS = ("eps", "columns", "queries", "delta", "lo", "hi", "keys", "name")
 FUNCTIONS = {
     "dp_histogram": Function(("table", "column"), _OPTIONS, _histogram),
     "dp_histogram_by": Function(("table", "column", "by_column"), _OPTIONS, _histogram),
+    "dp_publish": Function(("table",), _TABLE_OPTIONS, _publish, "_dp_content_rows"),
+    "dp_synthetic": Function(("name",), ("rows",), _synthetic),
     "dp_bins": Function(("name",), ("key",), _bins),
     "dp_range": Function(("name", "lo", "hi"), ("key", "confidence"), None),
     "dp_protect": Function(("table",), ("budget", "unit", "max_rows", "delta"), _later(_protect), "_dp_budget_rows"),

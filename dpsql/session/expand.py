@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from dpsql.errors import DPSQLError
 from dpsql.guard.guard import Guard
 from dpsql.guard.mentions import by_tree
-from dpsql.releases.between import range_row
+from dpsql.releases.between import range_release, range_row
 from dpsql.releases.bins import Bins
 from dpsql.releases.release import Release
 from dpsql.session.actions import Ready
@@ -59,7 +59,7 @@ class Expander:
         # dp_range is left to its macro, as its bounds may come from a table. What is constant is checked here,
         # where an error arrives as itself.
         given = self._evaluate(guard, statement, call.constants)
-        release = self.caller.library.open(self.caller.library.releases.named(as_text(given.get("name", ""))))
+        release = range_release(self.caller.library, given)
         self.read.append(release)
         if call.constants.keys() == call.arguments.keys():
             range_row(release, given, self.caller.catalog.zone)
@@ -90,10 +90,11 @@ class Expander:
 
     def _rows(self, call: Call, ready: Ready) -> str:
         result = ready()
-        if not isinstance(result, Bins):
+        if isinstance(result, list):
             return f"{call.function.rows_macro}({quote_text(json.dumps(result))})"
-        self.read.append(result.release)
-        (select,) = with_full_names(self.guard.connection, result.form.select())
+        if isinstance(result, Bins):
+            self.read.append(result.release)
+        (select,) = with_full_names(self.guard.connection, result.select())
         return f"({select} FROM {quote_name(*self.scratch.table(result.arrays()))})"
 
 

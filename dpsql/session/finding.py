@@ -27,7 +27,7 @@ def find_release(
         return record
     records = library.answering(relation)
     if able := [record for record in records if _counts(record, wanted)]:
-        return min(able, key=lambda record: ((record.kind == "by") != keyed, len(record.columns)))
+        return min(able, key=lambda record: ((record.kind == "by") != keyed, min(len(f.axes) for f in record.frames)))
     hint = did_you_mean(listed, (column for record in records for column in record.columns)) * (len(wanted) == 1)
     raise DPSQLError(f"{relation.label}.{listed} has no release.{hint or ' Publish one with dp_histogram.'}")
 

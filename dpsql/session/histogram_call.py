@@ -16,28 +16,33 @@ from dpsql.sql.catalog import Relation
 from dpsql.sql.quoting import fold, readable_name
 
 BY_COLUMN = (*SHAPING, "keys")
-_TEXTS = ("VARCHAR", "ENUM", "UUID")
+TEXTS = ("VARCHAR", "ENUM", "UUID")
 
 
 def read_request(caller: Caller, arguments: Arguments) -> Request:
     get, table = arguments.get, caller.table(arguments.get("table", ""))
     types, by = caller.types(table), get("by_column")
     named = _columns(table, types, get("column", ""), by)
-    given = _by_column(arguments, list(named), keyed=by is not None)
+    given = by_column(arguments, list(named), keyed=by is not None)
     delta = parse_delta(get("delta", 0))
     columns = [
-        _column(caller, table, name, sql, given[name], delta, must_have_keys=by is not None and not place)
+        read_column(caller, table, name, sql, given[name], delta, must_have_keys=by is not None and not place)
         for place, (name, sql) in enumerate(named.items())
     ]
-    name = get("name")
-    if name is not None and not (name.strip() and name.isprintable()):
-        raise DPSQLError("A release's name must be printable text, such as name=>'ages_2026'.")
+    name = read_name(arguments)
     only_keys = columns[-1].keyed and (by is not None or len(columns) == 1)
     method = find_method(get("method", "laplace" if only_keys else DEFAULT_METHOD))
     workload, eps = parse_workload(get("workload", "range")), parse_epsilon(get("eps"))
     request = Request(table, types, "histogram" if by is None else "by", columns, eps, delta, method, workload, name)
     request.check_size([column.least_layout(request.alone) for column in columns])
     return request
+
+
+def read_name(arguments: Arguments) -> str | None:
+    name: str | None = arguments.get("name")
+    if name is not None and not (name.strip() and name.isprintable()):
+        raise DPSQLError("A release's name must be printable text, such as name=>'ages_2026'.")
+    return name
 
 
 def _columns(table: Relation, types: Mapping[str, str], typed: object, by: str | None) -> dict[str, str]:
@@ -53,7 +58,7 @@ def _columns(table: Relation, types: Mapping[str, str], typed: object, by: str |
     return dict(found)
 
 
-def _by_column(arguments: Arguments, columns: Sequence[str], keyed: bool) -> dict[str, dict[str, Any]]:
+def by_column(arguments: Arguments, columns: Sequence[str], keyed: bool) -> dict[str, dict[str, Any]]:
     """For each column, its own lo, hi and so on."""
     given: dict[str, dict[str, Any]] = {column: {} for column in columns}
     spelled = {fold(column): column for column in columns}
@@ -73,10 +78,10 @@ def _by_column(arguments: Arguments, columns: Sequence[str], keyed: bool) -> dic
     return given
 
 
-def _column(
+def read_column(
     caller: Caller, table: Relation, name: str, sql: str, given: Mapping[str, Any], delta: Decimal, must_have_keys: bool
 ) -> Column:
-    if must_have_keys or "keys" in given or sql in (*_TEXTS, "BOOLEAN"):
+    if must_have_keys or "keys" in given or sql in (*TEXTS, "BOOLEAN"):
         if shaping := [argument for argument in SHAPING if argument in given]:
             raise DPSQLError(f"{name} gets one bin for each key, so {shaping[0]} does not apply. Leave it out.")
         return Column(name, _key_type(caller, name, sql, given.get("keys"), delta))
@@ -93,11 +98,11 @@ def _column(
 
 def _key_type(caller: Caller, column: str, sql: str, keys: object, delta: Decimal) -> KeyType:
     ordered, stored = column_type(sql), sql.replace("ENUM", "VARCHAR")
-    if sql not in (*_TEXTS, "BOOLEAN") and (ordered is None or ordered.half_open):
+    if sql not in (*TEXTS, "BOOLEAN") and (ordered is None or ordered.half_open):
         raise DPSQLError(f"{column} has the type {sql}, which cannot have keys. Use text, whole numbers or dates.")
     if keys is None and sql == "BOOLEAN":
         keys = [False, True]
-    elif keys is None and delta and sql in _TEXTS:
+    elif keys is None and delta and sql in TEXTS:
         return keys_axis(stored, [], sql == "ENUM").type
     if not (isinstance(keys, list) and keys and all(isinstance(key, str | bool) for key in keys)):
         raise DPSQLError(

@@ -15,10 +15,10 @@ from dpsql.session.attachments import Attachments
 from dpsql.sql.built_ins import with_full_names
 from dpsql.sql.catalog import Catalog, Relation
 from dpsql.sql.macro_files import macro_sql
-from dpsql.sql.quoting import quote_name
+from dpsql.sql.quoting import quote_name, quote_text
 from dpsql.sql.scratch import Callbacks
 
-_FILES = ("call", "dp_ledger", "dp_methods", "dp_histogram", "dp_reading")
+_FILES = ("call", "dp_ledger", "dp_methods", "dp_histogram", "dp_reading", "dp_publish")
 _CALL, _TASK = "_dp_python_call", "_dp_python_task"  # stand for names that differ from one connection to the next
 _MACRO = re.compile(r"^(CREATE [^;]*?\)\s+AS)(\s+TABLE\s)?((?:--.*|'[^']*'|[^;'])*);", re.MULTILINE)
 
@@ -45,6 +45,7 @@ class Macros:
         # With side effects, EXPLAIN, DESCRIBE and LIMIT 0 do not call it, and so spend nothing.
         connection.create_function(name, call, ["VARCHAR"], "VARCHAR", side_effects=True)
         callbacks.tasks.update(range=partial(_range, library), bins_type=partial(_bins_type, library))
+        callbacks.tasks["synthetic_sql"] = partial(_synthetic_sql, library)
         return Macros(name, callbacks)
 
     def install(self, connection: duckdb.DuckDBPyConnection) -> None:
@@ -65,18 +66,27 @@ def read_arguments(text: str) -> dict[str, Any]:
 
 
 def _range(library: Library, message: str) -> list[list[str | None]]:
-    from dpsql.releases.between import range_row
+    from dpsql.releases.between import range_release, range_row
 
     given = read_arguments(message)
-    release = library.open(library.releases.named(given.get("name", "")))
-    return [list(map(str, range_row(release, given, given["zone"])))]
+    row = range_row(range_release(library, given), given, given["zone"])
+    return [[None if value is None else str(value) for value in row]]
+
+
+def _synthetic_sql(library: Library, message: str) -> list[list[str | None]]:
+    from dpsql.releases.synthetic import Synthetic
+
+    given = read_arguments(message)
+    rows = Synthetic.of(library.whole(library.releases.named(given.get("name", ""))), given.get("rows"))
+    arguments = ", ".join(f"'{name}': {quote_text(value)}" for name, value in given.items())
+    return [[rows.from_json_sql(f"_dp_call('dp_synthetic', {{{arguments}}})")]]
 
 
 def _bins_type(library: Library, name: str | None) -> list[list[str | None]]:
     """A query whose one column has the type of a release's `lo`."""
     from dpsql.releases.bins import Bins
 
-    form = Bins(library.open(library.releases.named(name or ""))).form
+    form = Bins(library.named(name or "")).form
     fields = ", ".join(
         f"{quote_name(column)} {type_.sql}" for column, type_ in zip(form.names, form.types, strict=True)
     )
@@ -84,8 +94,7 @@ def _bins_type(library: Library, name: str | None) -> list[list[str | None]]:
 
 
 def _answer(library: Library, attachments: Attachments, message: str) -> str:
-    from dpsql.releases.bins import Bins  # connecting does not pay for these
-    from dpsql.session.actions import FUNCTIONS
+    from dpsql.session.actions import FUNCTIONS  # connecting does not pay for these
     from dpsql.session.caller import Caller
 
     call = read_arguments(message)
@@ -103,8 +112,8 @@ def _answer(library: Library, attachments: Attachments, message: str) -> str:
         finally:
             if "table" in arguments:
                 library.ledger.tag(caller.catalog)
-        if not isinstance(result, Bins):
+        if isinstance(result, list):
             return json.dumps(result)
         cursor.register("_dp_arrays", result.arrays())
-        rows = f"SELECT COLUMNS(*)::VARCHAR FROM ({result.form.select()} FROM _dp_arrays)"
+        rows = f"SELECT COLUMNS(*)::VARCHAR FROM ({result.select()} FROM _dp_arrays)"
         return "[" + ",".join(row for (row,) in cursor.execute(f"SELECT to_json(r) FROM ({rows}) r").fetchall()) + "]"

@@ -153,7 +153,8 @@ class Runner:
 
     def _explained(self, context: Context, rewritten: Statement) -> Answer:
         releases = dict.fromkeys(f"{release.record.name!r} ({release.record.terms})" for release in context.used)
-        text = f"-- Answered from {', '.join(releases)}\n{rewritten.text(*rewritten.inner() or (0, 0))}"
+        sources = "".join(f"\n-- {' '.join(source.splitlines())}" for source in dict.fromkeys(context.sources))
+        text = f"-- Answered from {', '.join(releases)}{sources}\n{rewritten.text(*rewritten.inner() or (0, 0))}"
         columns = {"explain_key": "VARCHAR", "explain_value": "VARCHAR"}
         return Answer(columns, [("rewritten", text), *self.connection.fetchall()])
 

@@ -17,6 +17,7 @@ from dpsql.errors import DPSQLError
 from dpsql.files.decoding import decode, read_text
 from dpsql.files.names import is_data_file
 from dpsql.files.options import Options
+from dpsql.shell.attaching import add_attach_option, attach_all
 from dpsql.shell.dots import Quit, run_script
 from dpsql.shell.parser import Parser, UsageError
 from dpsql.shell.reading import add_reading_options, reading_options
@@ -27,6 +28,7 @@ _COMMANDS = """\
 other commands, each with its own --help:
   dpsql demo                   a made-up table, published and counted
   dpsql load DB FILE           load a file into a table
+  dpsql publish DB TABLE       publish a whole table, with --eps
   dpsql export DB OUT          write the releases to a file with no rows
   dpsql plot DB [RELEASE] OUT  draw a release as PNG or SVG
   dpsql compare FILE           score methods on public data"""
@@ -37,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, as for scripts
     given = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        if given[:1] in (["load"], ["export"], ["plot"], ["compare"]):
+        if given[:1] in (["load"], ["publish"], ["export"], ["plot"], ["compare"]):
             options = importlib.import_module(f"dpsql.shell.{given[0]}").parser().parse_args(given[1:])
         else:
             options = _parser().parse_args(given)
@@ -69,9 +71,7 @@ def _parser() -> Parser:
     parser.add_argument("-c", dest="scripts", action="append", metavar="SQL", help="run SQL and leave")
     parser.add_argument("-f", dest="scripts", action="append", metavar="SCRIPT", type=Path, help="run a file and leave")
     parser.add_argument("--readonly", action="store_true", help="open the database read-only")
-    parser.add_argument(
-        "--attach", action="append", default=[], metavar="NAME=URL", help="a Postgres URL, or a Spark master"
-    )
+    add_attach_option(parser)
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--csv", dest="mode", action="store_const", const="csv", help="print CSV")
     formats.add_argument("--json", dest="mode", action="store_const", const="json", help="print JSON")
@@ -90,7 +90,7 @@ def _run(options: argparse.Namespace) -> bool:
     if not (scripts or demo or sys.stdin.isatty()):
         scripts = [(decode(sys.stdin.buffer.read(), "Standard input"), Path("standard input"))]
     # DuckDB opens the file without Python's lock, so what the first answer needs is imported meanwhile.
-    wanted = ["sqlglot.dialects.duckdb", *["tabulate"] * (options.mode == "box")]
+    wanted = ["tabulate"] * (options.mode == "box")
     importing = threading.Thread(target=lambda: list(map(importlib.import_module, wanted)))
     importing.start()
     with open_session(":memory:" if demo else options.file, options.readonly, reading) as opened, suppress(Quit):
@@ -102,8 +102,7 @@ def _run(options: argparse.Namespace) -> bool:
             remark(f"{options.file} ({loaded.form}) is the table {file.table.name}: {columns}")
             for note in loaded.notes:
                 report("Notice", note)
-        for name, _, url in (pair.partition("=") for pair in options.attach):
-            opened.con.attach(name, url)
+        attach_all(opened, options.attach)
         if demo:
             from dpsql.shell.demo import run_demo
 

@@ -96,7 +96,9 @@ class Completion(completion.Completer):
         return ("'" + value.replace("'", "''") + "'" for value in values)
 
     def _releases(self) -> list[str]:
-        return [record.name for record in self._opened.library.releases.all().values()]
+        records = self._opened.library.releases.all().values()
+        parts = [f"{record.name}.{column}" for record in records if record.kind == "table" for column in record.columns]
+        return [record.name for record in records] + parts
 
     @property
     def _names(self) -> _Names:

@@ -11,13 +11,15 @@ from dpsql.store.ledger import Account
 
 
 def answer_lines(answered: Answered) -> Iterator[str]:
-    for release in dict.fromkeys(answered.releases):
+    for release in {release.record.number: release for release in answered.releases}.values():
         record, axes = release.record, release.frame.axes
         only = "" if record.covers == "all error" else f" ({record.covers})"
         if ends := answered.count_bar():
             bar = f"95%{only}: {ends[0]:,} to {ends[1]:,}"
         elif answered.bars:
             bar = f"bars are 95%{only}"
+        elif not release.has_bins:
+            bar = "dp_low and dp_high give bars"
         else:  # the answer may be any function of counts, so the bars of two plain ones give its scale
             middle = [Ranges(((int(a.edges[a.bins // 2]), int(a.edges[a.bins // 2 + 1]) - 1),)) for a in axes]
             one, every = (sum(release.margins(box)) / 2 for box in (middle, [None for _ in axes]))

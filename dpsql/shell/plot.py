@@ -106,8 +106,11 @@ def _choose(library: Library, name: str | None, key: str | None) -> tuple[Releas
     live = [record for record in library.releases.all().values() if not record.retired]
     if name is None and not live:
         raise DPSQLError("There is no release to draw. Publish one with dp_histogram.")
-    record = live[-1] if name is None else library.releases.named(name)
-    release = library.open(record)
+    release = library.named(live[-1].name if name is None else name)
+    record = release.record
+    if not release.has_bins:
+        parts = ", ".join(f"{record.name}.{column}" for column in record.columns)
+        raise DPSQLError(f"{record.name} is a whole table. Name a column to draw: {parts}")
     if key is None and record.kind == "by":
         keys = release.frame.axes[0].bins
         return release, list(range(keys)) if keys <= _MOST_PARTS else [None]

@@ -61,7 +61,7 @@ class Shell:
                 self.show(names, self._with_bars(self._rows()) if self.mode == "box" else self._rows())
             if not statement.starts("explain", "describe"):
                 lines = list(answer_lines(runner.answered))
-            if lines and any(call.name.startswith("dp_histogram") for call in calls_in(statement)):
+            if lines and any(call.name.startswith(("dp_histogram", "dp_publish")) for call in calls_in(statement)):
                 lines = [f"Nothing was spent: this is the release that the same call made before.\n{lines[0]}"]
         finally:  # a statement that failed may still have been charged
             for line in list(spending_lines(library, before)) or lines:

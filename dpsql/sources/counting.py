@@ -48,18 +48,15 @@ class Counting:
 
     def sql(self, dialect: "Dialect", table: Sequence[str]) -> str:
         cells = {f"cell{place}": axis for place, (_, axis) in enumerate(self.columns)}
-        picked = {name: _cell(dialect, *column) for name, column in zip(cells, self.columns, strict=True)}
-        rows = _rows(dialect, table, picked, self.cap)
-        groups = _groups(_with_keys_numbered(dialect, rows, cells), list(cells))
+        groups = _groups(numbered_rows(dialect, table, self.columns, self.cap), list(cells))
         # NULL is numbered last, where there are few rows left to do it for.
         numbers = [f"coalesce({name}, {axis.bins + 2}) AS {name}" for name, axis in cells.items()]
-        return _sql(dialect, _over(groups, "counted", *numbers, "n"))
+        return to_sql(dialect, over(groups, "counted", *numbers, "n"))
 
     def read(self, columns: Sequence[Any]) -> NDArray[np.int64]:
         every, places = np.zeros([cells.cells for _, cells in self.columns], np.int64), []
         for (_, cells), numbers in zip(self.columns, columns, strict=False):
-            in_order = np.append(np.arange(cells.bins) + cells.lead, [0, cells.lead + cells.bins, cells.null])
-            places.append(in_order[np.asarray(numbers, dtype=np.int64)])
+            places.append(cell_order(cells)[np.asarray(numbers, dtype=np.int64)])
         if len(columns[-1]):
             every[tuple(places)] = np.asarray(columns[-1], dtype=np.int64)
         return every
@@ -77,7 +74,7 @@ class ValueCounting:
         text = dialect.exact_text(dialect.value(self.column).sql(dialect.name), self.type.enum)
         groups = _groups(_rows(dialect, table, {"spelled": exp.Var(this=text)}, self.cap), ["spelled"])
         candidates = groups.having(f"count(*) >= {FEWEST_ROWS} OR spelled IS NULL", copy=False)
-        return _sql(dialect, _over(candidates, "counted", exp.Var(this=dialect.utf8("spelled")), "n"))
+        return to_sql(dialect, over(candidates, "counted", exp.Var(this=dialect.utf8("spelled")), "n"))
 
     def read(self, columns: Sequence[Any]) -> dict[str | None, int]:
         counts: dict[str | None, int] = {}
@@ -138,6 +135,20 @@ class Dialect(ABC):
         return node
 
 
+def numbered_rows(
+    dialect: Dialect, table: Sequence[str], columns: Sequence[tuple[str, Cells]], cap: Cap | None
+) -> exp.Select:
+    """The rows that count, as their numbers `cell0`, `cell1` and so on. See `_cell`."""
+    cells = {f"cell{place}": axis for place, (_, axis) in enumerate(columns)}
+    picked = {name: _cell(dialect, *column) for name, column in zip(cells, columns, strict=True)}
+    return _with_keys_numbered(dialect, _rows(dialect, table, picked, cap), cells)
+
+
+def cell_order(cells: Cells) -> NDArray[np.intp]:
+    """The cell that each such number stands for, with NULL last."""
+    return np.append(np.arange(cells.bins) + cells.lead, [0, cells.lead + cells.bins, cells.null])
+
+
 def _rows(dialect: Dialect, table: Sequence[str], picked: Mapping[str, exp.Expr], cap: Cap | None) -> exp.Select:
     name, schema, database, *_ = [*reversed(table), None, None]
     columns = [exp.alias_(value, alias, copy=False) for alias, value in picked.items()]
@@ -158,9 +169,9 @@ def _capped(dialect: Dialect, rows: exp.Select, names: Sequence[str], cap: Cap) 
         f"count(*) OVER ({whole}) AS turns",
         f"min(draw) OVER ({whole}) AS first_step",  # ids that are equal, as 1.0 and 1.00 are, may hash differently
     ]
-    turns = _over(rows, "drawn", *names, *(exp.Var(this=window) for window in windows))
+    turns = over(rows, "drawn", *names, *(exp.Var(this=window) for window in windows))
     kept = f"(first_step + CAST(turn AS BIGINT) * {most}) % turns < {most}"
-    return _over(turns, "ordered", *names).where(kept, copy=False)
+    return over(turns, "ordered", *names).where(kept, copy=False)
 
 
 def _sortable(dialect: Dialect, column: str, sql_type: str) -> str:
@@ -170,7 +181,7 @@ def _sortable(dialect: Dialect, column: str, sql_type: str) -> str:
 
 def _with_keys_numbered(dialect: Dialect, rows: exp.Select, cells: Mapping[str, Cells]) -> exp.Select:
     """By a join, which every engine hashes. No row meets two keys, even if the engine takes two for the same."""
-    numbered = _over(rows, "picked")
+    numbered = over(rows, "picked")
     for name, axis in cells.items():
         if not isinstance(type_ := axis.type, KeyType):
             numbered.select(name, copy=False)
@@ -185,14 +196,14 @@ def _with_keys_numbered(dialect: Dialect, rows: exp.Select, cells: Mapping[str, 
 
 
 def _groups(rows: exp.Select, names: Sequence[str]) -> exp.Select:
-    return _over(rows, "placed", *names, "count(*) AS n").group_by(*names, copy=False)
+    return over(rows, "placed", *names, "count(*) AS n").group_by(*names, copy=False)
 
 
-def _over(query: exp.Select, alias: str, *columns: str | exp.Expr) -> exp.Select:
+def over(query: exp.Select, alias: str, *columns: str | exp.Expr) -> exp.Select:
     return exp.select(*columns).from_(query.subquery(alias, copy=False), copy=False)
 
 
-def _sql(dialect: Dialect, query: exp.Select) -> str:
+def to_sql(dialect: Dialect, query: exp.Select) -> str:
     return query.sql(dialect.name, copy=False, unsupported_level=sqlglot.ErrorLevel.RAISE)
 
 
@@ -204,14 +215,19 @@ def _cell(dialect: Dialect, column: str, cells: Cells) -> exp.Expr:
     type_, bins, value = cells.type, cells.bins, dialect.value(column).sql(dialect.name)
     if isinstance(type_, KeyType):
         return exp.Var(this=dialect.keyed(type_, value))
-    own = {"_value": value, "_ticks": dialect.ticks(type_, value) if type_.kind != "float" else value}
+    ticks = dialect.ticks(type_, value) if type_.kind != "float" else value
     lo, hi = type_.literal(cells.first), type_.literal(cells.last)
-    formula = f"""CASE
-        WHEN _value BETWEEN {lo} AND {hi} THEN {dialect.total(type_, cells.index_sql("_value", "_ticks"))}
-        WHEN _value < {lo} THEN {bins}
-        WHEN _value > {hi} THEN {bins + 1}
-    END"""
-    tree = sqlglot.parse_one(formula, dialect="duckdb")
+
+    def formula(value: str, ticks: str) -> str:
+        return f"""CASE
+            WHEN {value} BETWEEN {lo} AND {hi} THEN {dialect.total(type_, cells.index_sql(value, ticks))}
+            WHEN {value} < {lo} THEN {bins}
+            WHEN {value} > {hi} THEN {bins + 1}
+        END"""
+
+    if dialect.name == "duckdb":  # the formulas are written in it
+        return exp.Var(this=formula(value, ticks))
+    own, tree = {"_value": value, "_ticks": ticks}, sqlglot.parse_one(formula("_value", "_ticks"), dialect="duckdb")
     for node in reversed(list(tree.walk())):  # leaves first
         new = exp.Var(this=own[node.name]) if isinstance(node, exp.Column) else dialect.adapt(node)
         if new is not node:

@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import duckdb
-from sqlglot import exp
 
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
@@ -34,9 +33,6 @@ class DuckDBDialect(Dialect):
     def total(self, type_: ColumnType, index: str) -> str:
         """Should one of DuckDB's conversions ever fail, the row counts as NULL, because an error would betray it."""
         return index if type_.kind == "integer" else f"TRY({index})"
-
-    def adapt(self, node: exp.Expr) -> exp.Expr:
-        return node  # the formulas are written in this dialect
 
 
 @dataclass(frozen=True)

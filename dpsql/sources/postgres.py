@@ -16,7 +16,7 @@ from dpsql.axes.heaped import Heaped
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import GENERATED, MOST_DRAWN, Counting, Dialect, Question, T, ValueCounting
+from dpsql.sources.counting import GENERATED, MOST_DRAWN, Dialect, Question, T, ValueCounting
 from dpsql.sources.engine import columns_of
 from dpsql.sources.postgres_session import PostgresSession, Rows
 from dpsql.sql.catalog import Remote
@@ -162,7 +162,7 @@ class Postgres:
         return Remote(self.origin, (schema, name), columns, id_, quirks=tuple(unbounded), address=self.address)
 
     def count(self, table: Remote, question: Question[T]) -> T:
-        counted: Sequence[tuple[str, object]] = question.columns if isinstance(question, Counting) else ()
+        counted: Sequence[tuple[str, object]] = getattr(question, "columns", ())
         for _, axis in counted:
             cells = axis.shown if isinstance(axis, Heaped) else axis
             if not (isinstance(cells, EvenFloats) and cells.type.sql == "FLOAT"):

@@ -90,7 +90,7 @@ def correlation(rows: Rows) -> Figure:
     dx, dy = _centred(rows, x), _centred(rows, y)
     squares = [float(rows.weights @ (d * d)) / rows.count for d in (dx, dy)]
     if min(squares) <= 0 or not (_half_range(x) and _half_range(y)):
-        return Figure(math.nan, math.nan, math.nan) if rows.group.pieces.histogram.noiseless else NOTHING
+        return Figure(math.nan, math.nan, math.nan) if rows.group.pieces.noiseless else NOTHING
     sx, sy = map(math.sqrt, squares)
     a, b = dx / sx, dy / sy
     signed = float(rows.weights @ (a * b)) / rows.count

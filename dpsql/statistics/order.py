@@ -76,7 +76,7 @@ def _quantile_bar(rows: Rows, running: Floats, share: float, confidence: float) 
         first = min(first, _entry_at(running, target - rows.group.margins(gradient(first), confidence)[1]))
     if last > centre:
         last = max(last, _entry_at(running, target + rows.group.margins(gradient(last), confidence)[0]))
-    if rows.group.pieces.histogram.noiseless and not below + above > 1e-6:
+    if rows.group.pieces.noiseless and not below + above > 1e-6:
         first = last = _entry_at(running, min(max(target, 0.5), rows.count - 0.5))
     return _lowest(values, first), _highest(values, last), -gradient(centre)
 
@@ -142,7 +142,7 @@ def _above_noise(totals: Floats, noise: Floats, among: int | None = None) -> NDA
 
 
 def _deviations(group: Group, starts: Indexes) -> Floats:
-    if group.pieces.histogram.noiseless:
+    if group.pieces.noiseless:
         return np.zeros(len(starts))
     ends = np.append(starts[1:], len(group.weights))
 

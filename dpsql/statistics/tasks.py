@@ -30,7 +30,7 @@ class Asked:
 
     def figure(self, pieces: Pieces, lists: Lists, confidence: float | None) -> tuple[Figure, Group]:
         statistic, (entries, *given) = self.statistic, lists
-        group = Group(pieces, np.array(entries or (), dtype=np.intp))
+        group = pieces.group(np.array(entries or (), dtype=np.intp))
         nothing = Figure(statistic.of_no_rows, statistic.of_no_rows, statistic.of_no_rows)
         if not entries:
             return nothing, group
@@ -78,6 +78,8 @@ class Scenarios:
     confidence: float
 
     def __call__(self, lists: Sequence[Lists]) -> Texts:
+        if not self.pieces.has_bars:
+            return []
         found = [one.figure(self.pieces, given, self.confidence) for one, given in zip(self.asked, lists, strict=True)]
         figures = [figure for figure, _ in found]
         steps = _directions(len(found))
@@ -90,7 +92,7 @@ class Scenarios:
 
     def _correlation(self, found: Sequence[tuple[Figure, Group]]) -> Floats:
         """Of their noise. What a bar holds besides noise is taken to be its own."""
-        joint = Group(self.pieces, np.concatenate([group.entries for _, group in found]))
+        joint = self.pieces.group(np.concatenate([group.entries for _, group in found]))
         gradients, start = np.zeros((len(found), len(joint.entries))), 0
         for row, (figure, group) in zip(gradients, found, strict=True):
             row[start : start + len(group.entries)] = 0 if figure.gradient is None else figure.gradient
@@ -115,7 +117,7 @@ class Presence:
     pieces: Pieces
 
     def __call__(self, entries: Sequence[int] | None) -> Texts:
-        group = Group(self.pieces, np.array(entries or (), dtype=np.intp))
+        group = self.pieces.group(np.array(entries or (), dtype=np.intp))
         return [[str(not entries or clearly_filled(group, np.array([0]), len(self.pieces.weights))[0])]]
 
 

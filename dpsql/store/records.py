@@ -17,7 +17,7 @@ from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.privacy.epsilon import plain
 from dpsql.privacy.unit import Unit
 
-Kind = Literal["histogram", "by"]  # the function that made it; `by` shows its first axis as a key
+Kind = Literal["histogram", "by", "table"]  # the function that made it; `by` shows its first axis as a key
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ from duckdb import DuckDBPyConnection
 
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.histograms.histogram import Histogram
+from dpsql.histograms.joint import Ties
 from dpsql.sql.quoting import fold
 from dpsql.store import format1, records
 from dpsql.store.records import Record
 from dpsql.store.store import Cached, Store
+from dpsql.store.ties import read_ties, write_ties
 
 
 class Releases:
@@ -24,9 +26,13 @@ class Releases:
         hint = did_you_mean(name, (record.name for record in self.all().values()))
         raise DPSQLError(f"There is no release {name!r}.{hint or ' FROM dp_releases() lists them.'}")
 
-    def add(self, cursor: DuckDBPyConnection, record: Record, histograms: Sequence[Histogram]) -> None:
+    def add(
+        self, cursor: DuckDBPyConnection, record: Record, histograms: Sequence[Histogram], ties: Ties | None
+    ) -> None:
         """Store a release, in the store transaction that charges for it."""
         records.write_release(cursor, self._store.schema, record, histograms)
+        if ties:
+            write_ties(cursor, self._store.schema, record.number, ties)
 
     def retire(self, record: Record) -> None:
         self._store.rows(f"UPDATE {self._store.schema}.dp_release SET retired = true WHERE number = ?", record.number)
@@ -35,6 +41,10 @@ class Releases:
         with self._store.reading() as cursor:
             histogram: Histogram = self._reader().read_histogram(cursor, self._store.schema, record, place)
         return histogram
+
+    def ties(self, record: Record) -> Ties:
+        with self._store.reading() as cursor:
+            return read_ties(cursor, self._store.schema, record.number)
 
     def _reader(self) -> ModuleType:
         return format1 if self._store.version() == 1 else records

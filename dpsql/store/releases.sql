@@ -26,3 +26,6 @@ CREATE TABLE {store}.dp_cells (
     parents BLOB NOT NULL, -- 32-bit integers
     spreads BLOB NOT NULL -- doubles
 );
+
+-- What ties the columns of a whole table's release together. See ties.py.
+CREATE TABLE {store}.dp_ties (release INTEGER PRIMARY KEY, archive BLOB NOT NULL);

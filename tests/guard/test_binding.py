@@ -74,3 +74,9 @@ def test_binding_leaves_sequences_folders_and_transactions_alone(con, tmp_path):
             con.execute(sql)
     assert one(con, "SELECT nextval('ids')") == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_a_plan_that_holds_nan_is_read(con):
+    publish(con, f"eps=>1, {AGES}")
+    con.execute("CREATE TABLE odd AS SELECT [1, 'nan'::DOUBLE][1 + i] AS x FROM range(2) r(i)")
+    assert one(con, "SELECT count(*) FROM odd WHERE isnan(x)") == 1

@@ -83,7 +83,7 @@ def test_every_macro_runs_in_the_oldest_duckdb(source):
     if not oldest.is_dir():
         pytest.skip("make test installs it")
     assert cli("export", database, out).returncode == 0
-    code = f"import duckdb; con = duckdb.connect({str(out)!r}); print(duckdb.__version__, *(len(con.execute(sql).fetchall()) for sql in {MACROS!r}))"
+    code = f"import duckdb; con = duckdb.connect({str(out)!r}); con.execute('SET enable_progress_bar = false'); print(duckdb.__version__, *(len(con.execute(sql).fetchall()) for sql in {MACROS!r}))"
     shown = subprocess.check_output(
         [sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(oldest)}, text=True
     )

@@ -14,6 +14,7 @@ import dpsql
 from dpsql.releases.export import export
 from tests.engines import postgres_server
 from tests.helpers import EXACT, cli, one, publish, spent
+from tests.stays import check_remote_publish
 
 pytestmark = pytest.mark.xdist_group("engines")
 AGES = f"{EXACT}, lo=>0, hi=>99"
@@ -341,3 +342,11 @@ def test_odd_bytes_cannot_fail_a_search_for_keys(postgres, url):
     assert search("sql_ascii") == [("a", 9)]
     with pytest.raises(dpsql.DPSQLError, match="is encoded in WIN1252"):
         search("win1252")
+
+
+def test_a_whole_table(con, postgres):
+    postgres.execute("""CREATE TABLE stays AS SELECT i / 2 AS person, 10 + i % 60 AS age, (i % 23 / 2.0)::FLOAT8 AS cost,
+        (ARRAY['east', 'west'])[1 + i % 60 / 25] AS ward, DATE '2024-01-01' + i % 31 AS day, i % 7 = 0 AS urgent
+        FROM generate_series(0, 2999) i; GRANT SELECT ON stays TO ann""")
+    check_remote_publish(con, "w.stays", lambda sql: postgres.execute(sql).fetchall())
+    assert spent(con) == 1000

@@ -7,6 +7,7 @@ import pytest
 
 import dpsql
 from tests.helpers import EXACT, one, publish, spent
+from tests.stays import check_remote_publish
 
 pytestmark = pytest.mark.xdist_group("engines")
 AGES = f"{EXACT}, lo=>0, hi=>99"
@@ -135,3 +136,11 @@ def test_hive_is_used_only_where_a_metastore_is_set_up(spark, tmp_path, monkeypa
     (tmp_path / "metastore_db").mkdir()
     assert _has_metastore(SparkConf(False))
     assert not _has_metastore(SparkConf(False).set("spark.sql.catalogImplementation", "in-memory"))
+
+
+def test_a_whole_table(con, spark):
+    spark.sql("""CREATE OR REPLACE TEMP VIEW stays AS SELECT id DIV 2 AS person, 10 + id % 60 AS age, id % 23 / 2 AS cost,
+        CASE id % 60 DIV 25 WHEN 0 THEN 'east' WHEN 1 THEN 'west' END AS ward,
+        date_add(DATE '2024-01-01', INT(id % 31)) AS day, id % 7 = 0 AS urgent FROM range(3000)""")
+    check_remote_publish(con, "lake.stays", lambda sql: spark.sql(sql).collect())
+    assert spent(con) == 1000

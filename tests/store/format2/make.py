@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dpsql
 from dpsql.connection import open_session
+from dpsql.methods.joint import fit
 from dpsql.releases.export import export
 
 SETUP = """
@@ -19,19 +20,28 @@ FROM dp_histogram('visits', 'cost', eps=>2, lo=>0, hi=>40, width=>5, name=>'cost
 FROM dp_histogram('visits', ['ward', 'seen'], eps=>4, delta=>1e-9, lo=>{seen: '2024-03-01'}, hi=>{seen: '2024-06-01'},
     width=>{seen: INTERVAL 1 MONTH}, name=>'months');
 FROM dp_histogram_by('visits', 'age', 'ward', keys=>['east'], eps=>1, lo=>0, hi=>99, width=>10, method=>'s2', name=>'by');
+CREATE TABLE stays AS SELECT ward, age // 10 + 3 * (ward = 'east')::INT AS nights, cost > 30 AS dear FROM (
+    SELECT (hash(i) % 90)::INT AS age, hash(i, 1) % 40 AS cost, ['east', 'west'][1 + i % 2] AS ward FROM range(2000) r(i));
+FROM dp_publish('stays', eps=>1, lo=>{nights: 0}, hi=>{nights: 11}, keys=>{ward: ['east', 'west']},
+    queries=>['SELECT ward, count(*) FROM stays WHERE nights > 5 GROUP BY ward']);
 """
 QUESTIONS = [
     "SELECT name, column_name, by_column, method, eps::DOUBLE, bins, unit, max_rows FROM dp_releases()",
-    "SELECT spent::DOUBLE FROM dp_budget()",
+    "SELECT spent::DOUBLE FROM dp_budget() ORDER BY table_name",
     "SELECT sum(delta) FROM dp_ledger()",
     "SELECT count(*) FROM visits WHERE age >= 18 AND age < 65",
     "SELECT count(*) FROM visits WHERE cost >= 5 AND cost < 20",
     "SELECT count(*) FROM visits WHERE ward = 'west' AND seen < '2024-03-31 22:00:00+00'",
     "SELECT round(estimate, 6), low, high FROM dp_range('by', 20, 49, key=>'east')",
     "SELECT lo.ward, epoch(lo.seen), round(count, 6), round(prefix, 6) FROM dp_bins('months') ORDER BY bin",
+    "SELECT round(estimate, 6), low, high FROM dp_range('stays.nights', 2, 7)",
+    "SELECT ward, count(*), dp_low(count(*)) FROM stays WHERE nights > 5 GROUP BY ward ORDER BY ward",
+    "SELECT count(*), dp_low(count(*)) FROM stays WHERE nights > 5 AND ward = 'east' AND dear",
+    "FROM dp_synthetic('stays', rows=>5)",
 ]
 
 if __name__ == "__main__":
+    fit._FINAL_ROWS = 1000  # of the model, so that the files are small
     here = Path(__file__).parent
     with tempfile.TemporaryDirectory() as folder:
         clinic, public = Path(folder) / "clinic2.duckdb", Path(folder) / "public2.duckdb"
