@@ -1,9 +1,10 @@
-"""1,000 range counts on a total ε of 1, by dpsql and by other libraries: python -m benchmarks.peers
+"""1,000 range counts, and a whole table, at ε = 1 by dpsql and by other libraries: python -m benchmarks.peers
 
 Each peer is installed in an environment of its own under .peers/, where this file runs again with the peer's name.
 A time covers everything from rows in memory to the last answer.
 """
 
+import itertools
 import json
 import subprocess
 import sys
@@ -17,7 +18,9 @@ PEERS = {
     "opendp": ["opendp", "numpy"],
     "diffprivlib": ["diffprivlib", "scikit-learn<1.6"],
     "smartnoise": ["smartnoise-sql"],
+    "opendp_table": ["opendp[mbi]", "pandas"],
 }
+SIZES = {"a": 2, "b": 4, "c": 8, "d": 16, "e": 16, "f": 32}  # of the whole table's columns
 
 
 def from_bins(bins, ranges):
@@ -75,6 +78,57 @@ def smartnoise():
     return answer
 
 
+def dpsql_table():
+    import dpsql
+
+    def made_up(columns):
+        con = dpsql.connect()
+        con.raw.register("given", columns).execute("CREATE TABLE t AS FROM given")
+        keys = {name: [*range(size)] for name, size in SIZES.items()}
+        con.execute("FROM dp_publish('t', eps=>1, keys=>?)", [keys])
+        return [row for row in con.execute("FROM dp_synthetic('t')").fetchall() if None not in row]
+
+    return made_up
+
+
+def opendp_table():
+    """Its contingency_table, by AIM. That needs a δ: this ρ is ε = 1 at δ = 1e-9."""
+    import opendp.prelude as dp
+    import polars
+
+    dp.enable_features("contrib")
+
+    def made_up(columns):
+        context = dp.Context.compositor(
+            data=polars.LazyFrame(columns),
+            privacy_unit=dp.unit_of(contributions=1),
+            privacy_loss=dp.loss_of(rho=0.015),
+            split_evenly_over=1,
+        )
+        keys = {name: [*range(size)] for name, size in SIZES.items()}
+        table = context.query().contingency_table(keys=keys, algorithm=dp.mbi.AIM()).release()
+        return table.synthesize().select(*SIZES).drop_nulls().rows()
+
+    return made_up
+
+
+def measure_table(name):
+    """Each column follows the two before it. The error is the mean L1 distance of triples, over the number of rows."""
+    rng, hidden = np.random.default_rng(0), [0, 0]
+    for _ in SIZES:
+        hidden.append(0.6 * hidden[-1] - 0.3 * np.abs(hidden[-2]) + rng.normal(0, 0.7, ROWS))
+    sizes = np.array([*SIZES.values()])
+    true = np.clip((np.column_stack(hidden[2:]) / 4 + 0.5) * sizes, 0, sizes - 1).astype(np.int64)
+    made_up, start = globals()[name](), time.process_time()
+    rows = np.array(made_up({column: true[:, place].copy() for place, column in enumerate(SIZES)}))
+    seconds, errors = time.process_time() - start, []
+    for triple in map(list, itertools.combinations(range(len(SIZES)), 3)):
+        cells = (np.ravel_multi_index(side[:, triple].T, sizes[triple]) for side in (true, rows))
+        one, other = (np.bincount(own, minlength=sizes[triple].prod()) for own in cells)
+        errors.append(np.abs(one - other).sum() / ROWS)
+    return np.mean(errors), seconds, 1
+
+
 def measure(name):
     rng = np.random.default_rng(0)
     rows = np.minimum(rng.lognormal(5.5, 0.8, ROWS), BINS - 1).astype(np.int64)
@@ -99,12 +153,16 @@ def python_of(name):
     return python
 
 
+def report(error, names):
+    print(f"| Library | {error} | Seconds | Runs |\n|---|---|---|---|")
+    for name in names:
+        result = json.loads(subprocess.check_output([python_of(name), __file__, name]))
+        print("| {} | {:.3g} | {:.3g} | {} |".format(name, *result), flush=True)
+
+
 if __name__ == "__main__":
     if sys.argv[1:]:
-        print(json.dumps(measure(sys.argv[1])))
+        print(json.dumps((measure_table if sys.argv[1].endswith("_table") else measure)(sys.argv[1])))
     else:
-        pythons = {name: python_of(name) for name in ["dpsql", *PEERS]}
-        print("| Library | Root mean squared error | Seconds | Runs |\n|---|---|---|---|")
-        for name, python in pythons.items():
-            result = json.loads(subprocess.check_output([python, __file__, name]))
-            print("| {} | {:.3g} | {:.3g} | {} |".format(name, *result), flush=True)
+        report("Root mean squared error", ["dpsql", "opendp", "diffprivlib", "smartnoise"])
+        report("Error on triples", ["dpsql_table", "opendp_table"])

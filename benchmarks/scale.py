@@ -1,4 +1,4 @@
-"""Start-up, loading, people and the engines, each beside its yardstick: python -m benchmarks.scale [PART…]"""
+"""Start-up, loading, people, a whole table and the engines: python -m benchmarks.scale [PART…]"""
 
 import itertools
 import subprocess
@@ -121,6 +121,23 @@ def people(folder):
         yield "The same with `memory_limit = '300MB'`, seconds", f"{time.perf_counter() - start:.1f}"
 
 
+def whole_table(folder):
+    """In a new process each, so that the peak is its own. The table is in memory."""
+    columns = ", ".join(f"(hash(i, {n // 2}) % 50 + hash(i, -{n}) % {5 * n + 5})::INT AS c{n}" for n in range(20))
+    for rows in (1, 10):
+        code = f"""import time, dpsql
+con = dpsql.connect()
+con.raw.execute("SET enable_progress_bar = false; CREATE TABLE t AS SELECT {columns} FROM range({rows}000000) r(i)")
+{PEAK}
+start = time.perf_counter()
+con.execute("FROM dp_publish('t', eps=>1)")
+print(time.perf_counter() - start)
+{PEAK}"""
+        before, seconds, after = map(float, run(sys.executable, "-c", code).split())
+        what = f"`dp_publish` on {rows}M rows by 20 columns"
+        yield f"{what}, MB added to the peak", f"{(after - before) / 1024:.0f} ({seconds:.0f} s)"
+
+
 def postgres(folder):
     with postgres_server() as url, psycopg.connect(url, autocommit=True) as owner:
         for rows in (2, 20):
@@ -150,7 +167,7 @@ def _engine(name, folder, target, rows, query):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print("| What | Measured |\n|---|---|")
-    for part in (startup, loading, odd_files, people, postgres, spark):
+    for part in (startup, loading, odd_files, people, whole_table, postgres, spark):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as scratch:
                 for name, figure in part(Path(scratch)):
