@@ -1,6 +1,3 @@
-.releases
+SELECT ward, count(*) AS patients, count_if(age >= 65) AS seniors FROM patients GROUP BY ward ORDER BY ward;
 
-SELECT COUNT(*) AS seniors FROM patients WHERE age >= 65;
-SELECT ward, COUNT(*) AS patients FROM patients WHERE ward IN ('north', 'south', 'east') GROUP BY ward ORDER BY ward;
-
-.plot ages
+.plot patients.age

@@ -10,6 +10,7 @@ import zipfile
 import pytest
 
 import dpsql
+from dpsql.shell import demo
 from tests.helpers import DPSQL, PATIENTS, RANGE, ROOT, cli
 
 
@@ -39,6 +40,8 @@ def test_the_walk_and_the_readme_s_python(tmp_path):
 def test_sql_in_the_docs(con, page):
     blocks = re.findall(r"(?s)```sql\n(.*?)```", (ROOT / page).read_text())
     assert blocks
+    if page == "README.md":
+        con.execute(f"DROP TABLE patients; {demo.PATIENTS}")
     for block in blocks:
         if block.startswith("-- refused"):
             with pytest.raises(dpsql.DPSQLError):

@@ -1,35 +1,40 @@
-"""`dpsql demo`: a synthetic table, one release, and private counts beside the true ones."""
+"""`dpsql demo`: a synthetic table, one call that publishes it, and private answers beside the true ones."""
 
 from dpsql.shell.shell import Shell
 
-_PATIENTS = """
+PATIENTS = """
 CREATE TABLE patients AS
-SELECT id,
-    CAST(CASE WHEN id % 7 = 0 THEN 18 * a ELSE 16 + 45 * (a + b) END AS INTEGER) AS age,
-    DATE '2025-01-01' + CAST(364 * c AS INTEGER) AS admitted,
-    CAST(100 * exp(3 * (b + c)) AS DECIMAL(9, 2)) AS cost
-FROM range(100000) r(id),
-    (SELECT hash(id, 1) / 2 ** 64 AS a, hash(id * 7919) / 2 ** 64 AS b, hash(-id) / 2 ** 64 AS c)
+SELECT CAST(CASE WHEN id % 7 = 0 THEN 18 * a ELSE 16 + 45 * (a + b) END AS INTEGER) AS age,
+    CASE WHEN age < 16 THEN 'children' WHEN c < age / 160 THEN 'heart' WHEN c < 0.8 THEN 'general' ELSE 'surgery' END
+        AS ward,
+    CAST(1 + age / 20 + d * CASE ward WHEN 'surgery' THEN 12 ELSE 5 END AS INTEGER) AS nights
+FROM range(100000) r(id), (
+    SELECT hash(id, 1) / 2 ** 64 AS a, hash(id * 7919) / 2 ** 64 AS b, hash(-id) / 2 ** 64 AS c,
+        hash(id * 104729) / 2 ** 64 AS d
+)
 """
-_PUBLISH = "SELECT * FROM dp_histogram('patients', 'age', method=>'s2_h', eps=>0.5);"
-_COUNT = "SELECT COUNT(*) FROM patients WHERE age BETWEEN {} AND {};"
+_PUBLISH = "FROM dp_publish('patients', eps=>1, delta=>1e-9);"
+_GROUPED = "SELECT ward, count(*), avg(nights) FROM patients GROUP BY ward ORDER BY ward;"
+_COUNT = "SELECT COUNT(*) FROM patients WHERE age BETWEEN 30 AND 45;"
 
 
 def run_demo(shell: Shell) -> None:
-    con = shell.opened.con
-    con.execute(_PATIENTS)
-    _step(shell, "patients holds 100,000 made-up people. The curator publishes their ages, once:", _PUBLISH)
-    _step(shell, "Analysts then count any range, as often as they like, at no further cost:", _COUNT.format(30, 45))
-    print("\nThe private counts, beside the true ones that only the curator can see:")
-    rows = []
-    for lo, hi in [(0, 17), (30, 45), (46, 64), (65, 110), (50, 50)]:
-        private, true = (side.execute(_COUNT.format(lo, hi)).fetchall()[0][0] for side in (con, con.raw))
-        rows.append((f"{lo} to {hi}", private, true, private - true))
-    shell.show(["ages", "private", "true", "error"], rows)
+    shell.opened.con.execute(PATIENTS)
+    _step(shell, "patients holds 100,000 made-up people. The curator publishes the table, once:", _PUBLISH)
+    _step(shell, "Analysts then ask as often as they like, at no further cost:", _GROUPED)
+    _truth(shell, _GROUPED)
+    _step(shell, "A range count is two lookups:", _COUNT)
+    _truth(shell, _COUNT)
     _step(shell, "The ledger holds what was spent. SELECT * FROM patients would be refused.", "FROM dp_budget();")
     print()
 
 
 def _step(shell: Shell, story: str, sql: str) -> None:
-    print(f"\n{story}\n\n    {sql}\n")
+    print(f"\n{story}\n\n    {sql}\n", flush=True)
     shell.run(sql)
+
+
+def _truth(shell: Shell, sql: str) -> None:
+    print("\nThe true answer, which only the curator can see:")
+    exact = shell.opened.con.raw.execute(sql)
+    shell.show([column[0] for column in exact.description or ()], exact.fetchall())

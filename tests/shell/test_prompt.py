@@ -121,5 +121,6 @@ def test_colour_and_fit(clinic, tmp_path, environment):
 
 def test_the_demo_leaves_a_person_at_the_prompt(tmp_path):
     shell = Terminal(tmp_path, "demo")
-    assert "30 to 45" in shell.text and "█" in shell.run(".plot")
+    assert "surgery" in shell.text and "±" in shell.text and "█" in shell.run(".plot patients.age")
+    assert "patients.nights" in shell.run(".plot")
     assert shell.leave() == 0
