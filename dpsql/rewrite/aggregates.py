@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from dpsql.rewrite.constants import is_constant, is_reference
-from dpsql.rewrite.context import Context
+from dpsql.rewrite.context import BARS, Context
 from dpsql.rewrite.references import alias_of, sources_of
 from dpsql.rewrite.refusal import Unanswerable
 from dpsql.rewrite.scope import Scope
@@ -14,7 +14,6 @@ from dpsql.sql.quoting import fold
 from dpsql.sql.syntax import Node
 from dpsql.statistics.by_name import COUNT, COUNT_DISTINCT, STATISTICS, Statistic
 
-BARS = {"dp_low": "min", "dp_high": "max"}  # each end is that aggregate of an expression's scenarios
 _COUNTS = {
     "count": "$x IS NOT NULL",
     "count_star": "",

@@ -20,6 +20,8 @@ from dpsql.sql.scratch import Scratch, Task
 from dpsql.sql.syntax import Node
 from dpsql.sql.tokens import Parameters, Statement
 
+BARS = {"dp_low": "min", "dp_high": "max"}  # each end is that aggregate of an expression's scenarios
+
 _LONGEST_SHOWN = 80
 
 
@@ -83,7 +85,7 @@ class Context:
     def functions(self, root: Node) -> Functions:
         """Up to date for the calls under a node."""
         calls = (syntax.name_of(node) for node in syntax.walk(root) if "function_name" in node)
-        new = {name for name in calls if not name.startswith(("_dp_", "macro "))} - self._called
+        new = {name for name in calls if not name.startswith(("_dp_", "macro "))} - {*self._called, *BARS}
         self._called |= new
         return self.guard.functions.covering(new)
 

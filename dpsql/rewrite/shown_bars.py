@@ -1,7 +1,7 @@
 """The error bars that the shell shows beside a result, as further outputs of its query."""
 
-from dpsql.rewrite.aggregates import BARS, read_aggregates, why_no_bar
-from dpsql.rewrite.context import Context
+from dpsql.rewrite.aggregates import read_aggregates, why_no_bar
+from dpsql.rewrite.context import BARS, Context
 from dpsql.rewrite.tidy import gives_several, spelled_out
 from dpsql.sql import syntax
 from dpsql.sql.syntax import Node

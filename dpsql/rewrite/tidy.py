@@ -2,9 +2,8 @@
 
 from collections.abc import Set
 
-from dpsql.rewrite.aggregates import BARS
 from dpsql.rewrite.constants import is_reference
-from dpsql.rewrite.context import Context
+from dpsql.rewrite.context import BARS, Context
 from dpsql.rewrite.references import output_names
 from dpsql.sql import syntax
 from dpsql.sql.quoting import fold

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dpsql.histograms.pieces import Pieces
-from dpsql.rewrite.aggregates import BARS, Aggregate, Bar
+from dpsql.rewrite.aggregates import Aggregate, Bar
 from dpsql.rewrite.constants import is_constant, python_value
-from dpsql.rewrite.context import Context
+from dpsql.rewrite.context import BARS, Context
 from dpsql.rewrite.relation import DOUBTFUL, ENDS, PIECE, WEIGHT, at_part, is_wide, part_name
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
