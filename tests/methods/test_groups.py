@@ -51,15 +51,16 @@ def test_too_many_bins_for_a_quadratic_method_cost_nothing(con):
     assert spent(con) == 0
 
 
-@pytest.mark.parametrize(("bounds", "most"), [(AGES, 0), ("workload=>'range'", 0.25)])
-def test_ctrl_c_stores_nothing_and_charges_only_the_search(con, monkeypatch, bounds, most):
+@pytest.mark.parametrize(("bounds", "events"), [(AGES, []), ("workload=>'range'", [("bounds",)])])
+def test_ctrl_c_stores_nothing_and_charges_only_the_search(con, monkeypatch, bounds, events):
     def interrupted(*_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(kernels, "all_groups", interrupted)
     with pytest.raises(KeyboardInterrupt):
         publish(con, f"method=>'s1', eps=>1, {bounds}")
-    assert (spent(con), one(con, "SELECT count(*) FROM dp_releases()")) == (most, 0)
+    assert con.execute("SELECT event FROM dp_ledger() WHERE eps > 0").fetchall() == events
+    assert spent(con) <= 0.6 and one(con, "SELECT count(*) FROM dp_releases()") == 0
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -92,7 +92,7 @@ def test_error_bars_widen_with_max_rows(con):
     with pytest.warns(dpsql.DPSQLWarning, match="run low"):
         histogram(con, f"method=>'laplace', eps=>1, {AGES}")
     for lo, hi in [(30, 30), (120, None)]:
-        assert one(con, "SELECT (high - low) / 2 FROM dp_range('patients_age', ?, ?)", [lo, hi]) == pytest.approx(
+        assert one(con, "SELECT estimate - low FROM dp_range('patients_age', ?, ?)", [lo, hi]) == pytest.approx(
             10 * math.log(20), abs=1
         )
 

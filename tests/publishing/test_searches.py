@@ -51,7 +51,7 @@ def searcher(others, own, max_rows):
     request = read_request(caller, {"table": "t", "column": "town", "eps": eps, "delta": str(DELTA)})
     cap = Cap(Unit("person", max_rows), {"town": "VARCHAR"}, 0) if max_rows > 1 else None
     search = Search(opened.library, Counted(LocalTable(opened.con.raw, request.table)), request, cap)
-    return lambda: search.run(request.columns[0])
+    return lambda: search._keys(request.columns[0])
 
 
 def delta_shown(others, own, max_rows):
