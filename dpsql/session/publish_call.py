@@ -29,7 +29,8 @@ def read_table_request(caller: Caller, arguments: Arguments) -> Request:
     columns = [read_column(caller, table, name, sql, given[name], delta, False) for name, sql in named.items()]
     if large := [column.name for column in columns if column.least_layout(alone=False).bins > _MOST_BINS]:
         raise DPSQLError(f"{large[0]} has over {_MOST_BINS:,} keys. Give fewer, or publish it with dp_histogram.")
-    queries = sorted({query.strip().rstrip(";") for query in _queries(get("queries", []))})
+    queries = _queries(get("queries", []))
+    distinct = sorted({query.strip().rstrip(";") for query in queries})
     return Request(
         table=table,
         types=types,
@@ -38,9 +39,9 @@ def read_table_request(caller: Caller, arguments: Arguments) -> Request:
         eps=eps,
         delta=delta,
         method=find_method(DEFAULT_METHOD),
-        workload=hashlib.sha256("\0".join(queries).encode()).hexdigest(),
+        workload=hashlib.sha256("\0".join(distinct).encode()).hexdigest(),
         name=read_name(arguments),
-        expected=Expected.read(caller.catalog.zone, table.name, _queries(get("queries", []))),
+        expected=Expected.read(caller.catalog.zone, table.name, queries),
     )
 
 
