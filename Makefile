@@ -18,6 +18,8 @@ lint: .venv/dev
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.series
+	$(BIN)/python -m benchmarks.series_accuracy
 	$(BIN)/python -m benchmarks.accuracy $(HISTOGRAMS)
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.skyline build/skyline $(HISTOGRAMS)

@@ -16,7 +16,7 @@ from tests.helpers import DPSQL, PATIENTS, RANGE, ROOT, cli
 
 @pytest.mark.parametrize(
     "path",
-    [ROOT / "examples" / name for name in ("from_python.py", "publish_and_count.sql")],
+    [ROOT / "examples" / name for name in ("from_python.py", "publish_and_count.sql", "nightly.sql")],
     ids=lambda path: path.name,
 )
 def test_example(path):
@@ -36,7 +36,7 @@ def test_the_walk_and_the_readme_s_python(tmp_path):
     assert (tmp_path / "ages.png").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/sql.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/sql.md", "docs/series.md"])
 def test_sql_in_the_docs(con, page):
     blocks = re.findall(r"(?s)```sql\n(.*?)```", (ROOT / page).read_text())
     assert blocks

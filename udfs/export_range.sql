@@ -41,7 +41,7 @@ WITH RECURSIVE _dp_given AS (
     FROM _dp_texts
 ), _dp_shares AS (
     -- A split cell's rows may all be in the range, or none. A tail is not shared out.
-    SELECT axis, cell * stride AS step, (NOT bounded OR (a <= lowest AND b >= highest))::DOUBLE AS fewest, CASE
+    SELECT axis, counted, cell * stride AS step, (NOT bounded OR (a <= lowest AND b >= highest))::DOUBLE AS fewest, CASE
         WHEN fewest = 1 OR tail THEN fewest
         ELSE (least(b, highest) - greatest(a, lowest) + tick) / (highest - lowest + tick)
     END AS share
@@ -84,5 +84,6 @@ WITH RECURSIVE _dp_given AS (
     FROM (SELECT alpha, covers FROM _dp_call), _dp_sums, _dp_noise
 )
 SELECT estimate, least(round(estimate - greatest(reach * noise1, fewer + reach * noise0)), estimate) AS low,
-    greatest(round(estimate + greatest(reach * noise1, more + reach * noise2)), estimate) AS high, covers
+    greatest(round(estimate + greatest(reach * noise1, more + reach * noise2)), estimate) AS high,
+    CASE WHEN EXISTS (FROM _dp_shares WHERE NOT counted) THEN 'published periods only' ELSE covers END AS covers
 FROM _dp_reach

@@ -29,6 +29,7 @@ class Cells(ABC):
 
     type: ColumnType
     ordered: ClassVar[bool] = True
+    counts_tails: ClassVar[bool] = True  # otherwise the rows outside the bins are never looked at
 
     @property
     @abstractmethod

@@ -16,7 +16,7 @@ from dpsql.errors import DPSQLError
 
 _ONE_A_VALUE = 65_536  # alone, integers and dates get a bin each up to here
 _SOME_THOUSANDS = 8_192
-_ROOM_FOR_SEVERAL = 2**18  # cells that default bins may make on several columns
+ROOM_FOR_SEVERAL = 2**18  # cells that default bins may make on several columns
 _FEWEST = 4  # default bins, however many columns there are
 _MOST_HEAPED = 2**22  # cells, beyond which edges get none of their own
 _WIDE = 5  # ticks in a default bin of integers or decimals whose edge is worth a cell
@@ -25,9 +25,9 @@ _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200,
 _ROUND_PERIODS = ((0, 1), (0, 7), (1, 0), (3, 0), (6, 0), (12, 0), (24, 0), (60, 0), (120, 0))  # months, days
 
 
-def room_for(columns: int, taken: int) -> int:
-    """How many default bins each of so many columns may have, where the others make `taken` cells."""
-    share: float = (_ROOM_FOR_SEVERAL / taken) ** (1 / columns)
+def room_for(columns: int, cells: float) -> int:
+    """How many default bins each of so many columns may have, to make `cells` together."""
+    share: float = cells ** (1 / columns)
     return max(math.floor(share + 1e-9), _FEWEST)
 
 

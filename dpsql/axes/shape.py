@@ -62,11 +62,11 @@ def read_shape(type_: ColumnType, given: Mapping[str, Any], zone: str) -> Shape:
     if "width" in given and "bins" in given:
         raise DPSQLError("Give bins or width, not both: either one fixes the other.")
     lo, hi, width, bins = (str(given[name]) if name in given else None for name in ("lo", "hi", "width", "bins"))
-    period = read_period(width, zone) if width is not None and type_.temporal else None
+    length, period = (None, None) if width is None else read_length(type_, width, "width", zone)
     shape = Shape(
-        lo=None if lo is None else _bound(type_, lo, "lo", zone),
-        hi=None if hi is None else _bound(type_, hi, "hi", zone),
-        width=period.ticks(type_) if period else None if width is None else _width(type_, width),
+        lo=None if lo is None else read_bound(type_, lo, "lo", zone),
+        hi=None if hi is None else read_bound(type_, hi, "hi", zone),
+        width=length,
         bins=None if bins is None else read_whole(bins, "bins", MOST_BINS),
         period=period,
         zone=zone,
@@ -79,7 +79,13 @@ def read_shape(type_: ColumnType, given: Mapping[str, Any], zone: str) -> Shape:
     return shape
 
 
-def read_period(text: str, zone: str) -> Period | None:
+def read_length(type_: ColumnType, text: str, what: str, zone: str) -> tuple[Fraction, Period | None]:
+    """A width, and the calendar period whose mean length that is, if any."""
+    period = _period(text, zone) if type_.temporal else None
+    return period.ticks(type_) if period else _width(type_, text, what), period
+
+
+def _period(text: str, zone: str) -> Period | None:
     """None unless the text is whole days, weeks, months or years."""
     text = text.strip().lower()
     amounts = [] if _PERIOD.sub("", text) else _PERIOD.findall(text)
@@ -90,7 +96,7 @@ def read_period(text: str, zone: str) -> Period | None:
 def _edges(type_: ColumnType, given: object, zone: str) -> tuple[int, ...]:
     if not (isinstance(given, list) and 2 <= len(given) <= MOST_RUNS + 1 and None not in given):
         raise DPSQLError(f"edges must be a list of 2 to {MOST_RUNS + 1:,} values, such as edges=>[0, 18, 65, 120].")
-    bounds = [_bound(type_, str(edge), "an edge", zone) for edge in given]
+    bounds = [read_bound(type_, str(edge), "an edge", zone) for edge in given]
     ticks = [type_.float_tick(float(bound)) if type_.kind == "float" else int(bound) for bound in bounds]
     for place, (low, high) in enumerate(pairwise(ticks)):
         if low >= high:
@@ -136,7 +142,7 @@ def read_value(type_: ColumnType, text: str, zone: str) -> Fraction | None:
     return None if number is None else number * type_.scale
 
 
-def _bound(type_: ColumnType, text: str, what: str, zone: str) -> Fraction:
+def read_bound(type_: ColumnType, text: str, what: str, zone: str) -> Fraction:
     bound = read_value(type_, text, zone)
     if bound is None:
         wanted = "a date or timestamp, such as '2024-03-25'" if type_.temporal else "a finite number"
@@ -150,10 +156,10 @@ def _bound(type_: ColumnType, text: str, what: str, zone: str) -> Fraction:
     return bound
 
 
-def _seconds(text: str) -> Fraction:
+def _seconds(text: str, what: str) -> Fraction:
     if _DURATION.sub("", text := text.strip().lower()):
         raise DPSQLError(
-            "width must be a length of time, such as INTERVAL 6 HOURS, or whole days, weeks, months or years, "
+            f"{what} must be a length of time, such as INTERVAL 6 HOURS, or whole days, weeks, months or years, "
             f"such as INTERVAL 1 MONTH. {text!r} is neither."
         )
     seconds = Fraction(0)
@@ -162,15 +168,15 @@ def _seconds(text: str) -> Fraction:
     return seconds
 
 
-def _width(type_: ColumnType, text: str) -> Fraction:
+def _width(type_: ColumnType, text: str, what: str) -> Fraction:
     number = _number(text)
     if type_.kind == "timestamp":
-        number = _seconds(text)
+        number = _seconds(text, what)
     elif type_.kind == "date" and number is None:
-        number = _seconds(text) / 86400
+        number = _seconds(text, what) / 86400
     if number is None or number <= 0:
-        raise DPSQLError(f"width must be a number above zero, not {text!r}.")
+        raise DPSQLError(f"{what} must be a number above zero, not {text!r}.")
     width = number * type_.scale
     if type_.kind != "float" and width.denominator != 1:
-        raise DPSQLError(f"width is {text}, which is not a whole number of the steps that a {type_.sql} takes.")
+        raise DPSQLError(f"{what} is {text}, which is not a whole number of the steps that a {type_.sql} takes.")
     return width

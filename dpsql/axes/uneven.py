@@ -1,5 +1,6 @@
 """Bins between listed edges."""
 
+import bisect
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -46,6 +47,11 @@ class Uneven(Axis):
 
     def terms(self) -> Stored:
         return {"ticks": list(self.ticks)}
+
+    def place_few(self, ticks: list[int]) -> list[tuple[int, float]]:
+        found = [bisect.bisect_left(self.ticks, tick) for tick in ticks]
+        on_edges = all(self.ticks[index] == tick for index, tick in zip(found, ticks, strict=True))
+        return [(index, 0.0) for index in found] if on_edges else super().place_few(ticks)
 
     @cached_property
     def runs(self) -> list[Run]:

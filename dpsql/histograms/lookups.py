@@ -21,19 +21,23 @@ class Placed:
 
 
 def tails_taken(axis: Axis, values: Ranges) -> tuple[list[int], list[int]]:
-    """The tails, NULL among them, that a set of values covers wholly; and those that it covers in part."""
+    """The tails, NULL among them, that a set of values covers wholly; and those that it covers in part.
+
+    Tails that were never counted are all among the second.
+    """
     whole: list[int] = []
     partly: list[int] = []
     for cell, span in axis.tails.items():
         if parts := values.within(*span):
             (whole if parts[0] == span else partly).append(cell)
-    return whole + [axis.null] * values.null, partly
+    whole += [axis.null] * values.null
+    return (whole, partly) if axis.counts_tails else ([], whole + partly)
 
 
 def place(axis: Axis, values: Ranges | None) -> Placed:
     """None takes every cell."""
     if values is None:
-        return Placed([(axis.cells, 1.0)], [], [])
+        return Placed([(axis.cells, 1.0)], [], [] if axis.counts_tails else list(axis.tails))
     ends = [end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)]
     terms: list[Term] = []
     split = []

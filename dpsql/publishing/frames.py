@@ -7,7 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from dpsql.axes.axis import Axis
-from dpsql.axes.choose import may_heap, room_for, with_found_bounds, with_heaps
+from dpsql.axes.choose import ROOM_FOR_SEVERAL, may_heap, room_for, with_found_bounds, with_heaps
 from dpsql.axes.heaped import Heaped
 from dpsql.axes.uneven import MOST_RUNS, Uneven
 from dpsql.errors import DPSQLError
@@ -20,7 +20,8 @@ from dpsql.store.ledger import Entry
 _TABLE_ROOM, _UNEVEN_ROOM = 8192, 512  # default bins of a whole table's column; fewer where each is a branch in SQL
 
 
-def histogram_frame(request: Request, found: Mapping[str, Entry]) -> Frame:
+def histogram_frame(request: Request, found: Mapping[str, Entry], most_cells: int = ROOM_FOR_SEVERAL) -> Frame:
+    """The default bins of several columns share `most_cells`."""
     axes = [_axis(request, column, found, None) for column in request.columns]
     shapes = [column.shape for column in request.columns] if request.method.name == "auto" else []
     heaping = {place: shape for place, shape in enumerate(shapes) if may_heap(axes[place], shape)}
@@ -28,7 +29,7 @@ def histogram_frame(request: Request, found: Mapping[str, Entry]) -> Frame:
     taken = 2 ** len(heaping) * math.prod(one.bins for place, one in enumerate(axes) if place not in open_)
     # The column that wishes for fewest bins goes first, and what its round width leaves goes to the next.
     for done, place in enumerate(sorted(open_, key=lambda place: axes[place].bins)):
-        if (room := room_for(len(open_) - done, taken)) < axes[place].bins:
+        if (room := room_for(len(open_) - done, most_cells / taken)) < axes[place].bins:
             axes[place] = _axis(request, request.columns[place], found, room)
         taken *= axes[place].bins
     return Frame(tuple(column.name for column in request.columns), tuple(with_heaps(axes, heaping)))

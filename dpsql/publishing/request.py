@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -25,7 +26,7 @@ from dpsql.methods.table import Method
 from dpsql.privacy.epsilon import plain
 from dpsql.sql.catalog import Relation
 from dpsql.sql.quoting import fold
-from dpsql.store.records import Kind
+from dpsql.store.records import Kind, Record
 
 _MOST_CELLS = 4 * MOST_BINS  # with the tails
 
@@ -98,12 +99,20 @@ class Request:
     @property
     def alone(self) -> bool:
         """Whether default bins need not share their room with other columns."""
-        return self.kind == "by" or len(self.columns) == 1
+        return self.kind == "by" or (len(self.columns) == 1 and self.kind != "series")
 
-    @property
+    @cached_property
     def call(self) -> dict[str, object]:
         """The arguments in one spelling, so that the same call is known again."""
-        columns = [[fold(column.name), column.type.sql, column.spelled(self.alone)] for column in self.columns]
+        return self.spelled(self.columns)
+
+    def is_that_of(self, record: Record) -> bool:
+        """A call may name the release that it once made with no name."""
+        stored: dict[str, object] = json.loads(record.call)
+        return stored | ({"name": fold(record.name)} if self.name else {}) == self.call
+
+    def spelled(self, given: Sequence[Column]) -> dict[str, object]:
+        columns = [[fold(column.name), column.type.sql, column.spelled(self.alone)] for column in given]
         digest = hashlib.sha256(json.dumps(columns).encode()).hexdigest()  # an export may not name one that is left out
         return {
             "kind": self.kind,

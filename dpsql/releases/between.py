@@ -11,9 +11,12 @@ from dpsql.axes.ranges import Ranges
 from dpsql.axes.types import ColumnType
 from dpsql.axes.values import Position, position, text_position, value_text
 from dpsql.errors import DPSQLError, did_you_mean
+from dpsql.histograms import lookups
 from dpsql.releases.library import Library
 from dpsql.releases.release import Box, Release
 from dpsql.sql.quoting import fold
+
+BEYOND_SERIES = "published periods only"
 
 
 def bounds_by_place(release: Release, lo: object, hi: object) -> dict[int, list[Any]]:
@@ -82,4 +85,8 @@ def range_row(release: Release, given: Mapping[str, Any], zone: str) -> tuple[fl
     by_name = "key" not in given and release.record.kind == "by" and 0 in bounds
     box = box_between(release, bounds, None if by_name else release.key_tick(given.get("key")), zone)
     estimate, low, high = release.bar(box, confidence)
-    return (estimate, None, None, "nothing") if math.isnan(low) else (estimate, low, high, release.record.covers)
+    if math.isnan(low):
+        return estimate, None, None, "nothing"
+    time = release.frame.axes[0]
+    beyond = not time.counts_tails and lookups.place(time, box[0]).left_out
+    return estimate, low, high, BEYOND_SERIES if beyond else release.record.covers

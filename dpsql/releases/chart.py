@@ -14,7 +14,7 @@ from dpsql.axes.ranges import Ranges
 from dpsql.errors import DPSQLError, notify
 from dpsql.releases.heat_map import draw_heat_map
 from dpsql.releases.release import Release
-from dpsql.releases.steps import bins_a_step, joined_bins, label, positions
+from dpsql.releases.steps import bins_a_step, joined_bins, label, periods_in, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,10 +30,19 @@ class Bar:
     high: float
 
 
+def along(release: Release) -> int:
+    """The place of the axis that bars run along: a series' time, or else the last."""
+    return 0 if release.record.kind == "series" else len(release.frame.axes) - 1
+
+
 def bars(release: Release, key: int | None, most: int) -> list[Bar]:
-    """Along the last axis."""
-    keyed = [] if key is None else [Ranges(((key, key),))]
-    return [Bar(span, *release.bar([*keyed, Ranges((span,))])) for span in joined_bins(release.frame.axes[-1], most)]
+    place = along(release)
+    box: list[Ranges | None] = [None if key is None else Ranges(((key, key),)) for _ in release.frame.axes]
+    spans, found = joined_bins(release.frame.axes[place], most), []
+    for span, periods in zip(spans, periods_in(release.frame.axes[place], spans).tolist(), strict=True):
+        box[place] = Ranges((span,))
+        found.append(Bar(span, *(figure / periods for figure in release.bar(box))))
+    return found
 
 
 def is_heat_map(release: Release, keys: Sequence[int | None]) -> bool:
@@ -54,9 +63,16 @@ def picture(release: Release, parts: Sequence[int | None], format_: str) -> byte
     except ImportError:
         raise DPSQLError("A picture needs matplotlib: pip install '.[plots]' in dpsql's folder.") from None
     with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
-        if is_heat_map(release, parts):
+        if is_heat_map(release, parts) and release.record.kind == "series":
+            figure = Figure(figsize=(8, 7), layout="constrained")
+            totals, cells = figure.subplots(2, sharex=True, height_ratios=(2, 3))
+            _draw(totals, release, None)
+            totals.set_xlabel("")
+            totals.legend(frameon=False)
+            draw_heat_map(cells, release, "")
+        elif is_heat_map(release, parts):
             figure = Figure(figsize=(8, 6), layout="constrained")
-            draw_heat_map(figure, release, title(release, None))
+            draw_heat_map(figure.add_subplot(), release, title(release, None))
         else:
             across = math.ceil(len(parts) / 4)
             down = math.ceil(len(parts) / across)
@@ -74,7 +90,7 @@ def picture(release: Release, parts: Sequence[int | None], format_: str) -> byte
 
 
 def _draw(axes: "Axes", release: Release, part: int | None) -> None:
-    axis, steps = release.frame.axes[-1], bars(release, part, _MOST_STEPS)
+    axis, steps = release.frame.axes[along(release)], bars(release, part, _MOST_STEPS)
     counts, lows, highs = np.array([(bar.count, bar.low, bar.high) for bar in steps]).T
     band = f"95% ({release.record.covers})"
     if axis.type.kind == "category":
@@ -88,5 +104,6 @@ def _draw(axes: "Axes", release: Release, part: int | None) -> None:
         axes.fill_between(edges, [*lows, lows[-1]], [*highs, highs[-1]], step="post", alpha=0.3, lw=0, label=band)
         axes.step(edges, [*counts, counts[-1]], where="post", lw=1, label="estimate")
     run = bins_a_step(axis, _MOST_STEPS)
-    axes.set(title=title(release, part), xlabel=release.frame.columns[-1])
-    axes.set_ylabel("rows per bin" if run == 1 else f"rows per {run:,} bins")
+    axes.set(title=title(release, part), xlabel=release.frame.columns[along(release)])
+    step = "period" if release.record.kind == "series" else "bin" if run == 1 else f"{run:,} bins"
+    axes.set_ylabel(f"rows per {step}")

@@ -9,10 +9,10 @@ from dpsql.axes.axis import Span
 from dpsql.axes.ranges import Ranges
 from dpsql.histograms.error_tree import Floats
 from dpsql.releases.release import Release
-from dpsql.releases.steps import joined_bins, positions
+from dpsql.releases.steps import joined_bins, periods_in, positions
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
 _MOST_STEPS, _MOST_KEYS = 128, 40
 
@@ -34,9 +34,16 @@ class HeatMap:
             spans.append(joined_bins(axis, most))
             starts, _ = axis.place(axis.as_ticks([first for first, _ in spans[-1]]))
             counts = np.add.reduceat(counts.take(axis.lead + np.arange(axis.bins), axis=place), starts, axis=place)
+        periods = periods_in(axes[0], spans[0])
+        counts = counts / periods[:, None]
         fullest = np.unravel_index(counts.argmax(), counts.shape)
         box = [Ranges((own[index],)) for own, index in zip(spans, fullest, strict=True)]
-        return HeatMap(spans[0], spans[1], counts.T, sum(release.margins([*box, *(None for _ in axes[2:])])) / 2)
+        reach = sum(release.margins([*box, *(None for _ in axes[2:])])) / 2 / periods[fullest[0]]
+        return HeatMap(spans[0], spans[1], counts.T, float(reach))
+
+
+def in_a_square(release: Release) -> str:
+    return "rows a period" if release.record.kind == "series" else "rows in a square"
 
 
 def summed_over(release: Release) -> str:
@@ -44,22 +51,25 @@ def summed_over(release: Release) -> str:
     return f", summed over {', '.join(others)}" if others else ""
 
 
-def draw_heat_map(figure: "Figure", release: Release, title: str) -> None:
+def draw_heat_map(plot: "Axes", release: Release, title: str) -> None:
     from matplotlib.colors import PowerNorm
 
     x, y = release.frame.axes[:2]
     heat = HeatMap.of(release, *(_MOST_STEPS if axis.ordered else 10**4 for axis in (x, y)))
-    plot = figure.add_subplot()
     # By square roots, so that a thin region shows beside a peak.
     norm = PowerNorm(0.5, vmin=0, vmax=max(heat.counts.max(), 1))
     mesh = plot.pcolormesh(
         positions(x, heat.across), positions(y, heat.down), np.maximum(heat.counts, 0), norm=norm, cmap="Blues"
     )
     mesh.set_rasterized(True)
-    figure.colorbar(mesh, label=f"rows in a square (95%: ±{heat.reach:,.0f} in the fullest)")
+    plot.figure.colorbar(mesh, label=f"{in_a_square(release)} (95%: ±{heat.reach:,.0f} in the fullest)")
     for axis, side in ((x, plot.xaxis), (y, plot.yaxis)):
         if not axis.ordered:
             shown = range(0, axis.bins, -(-axis.bins // _MOST_KEYS))
             side.set_ticks([tick + 0.5 for tick in shown], [axis.type.text(tick) for tick in shown])
     plot.tick_params(axis="x", labelrotation=30 if x.type.temporal else 0 if x.ordered else 90)
-    plot.set(title=title + summed_over(release), xlabel=release.frame.columns[0], ylabel=release.frame.columns[1])
+    plot.set(
+        title=(title + summed_over(release)).removeprefix(", "),
+        xlabel=release.frame.columns[0],
+        ylabel=release.frame.columns[1],
+    )

@@ -93,7 +93,7 @@ class Library:
         """Of a whole table, the part that has these columns."""
         if record.kind == "table":
             return self.whole(record).over(columns)
-        if record.number not in self._open:
+        if record.number not in self._open or self._open[record.number].record != record:  # a series grows
             self._open[record.number] = Release(record, record.frames[0], partial(self.releases.histogram, record, 0))
         return self._open[record.number]
 

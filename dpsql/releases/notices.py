@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from dpsql.axes.axis import Axis
+from dpsql.histograms.batches import timeline_of
 from dpsql.histograms.error_tree import Floats
 from dpsql.histograms.histogram import Histogram
 from dpsql.histograms.lookups import Placed
@@ -98,8 +99,14 @@ class Notices:
             "apart, so all of its rows are counted under one of them. No error bar covers that."
         )
 
+    def periods(self) -> str:
+        covered = timeline_of(self.histogram.frame).covered
+        return f"The series {self.name!r} covers {self._column} {covered}. Other rows are not counted."
+
     def left_out(self, tails: Iterable[int]) -> list[str]:
         column = self._column
+        if not self._axis.counts_tails:
+            return [self.periods()] * bool(list(tails))
         if not self._axis.ordered:
             text = f"Rows whose {column} is none of the keys of {self.name!r} are left out: it cannot tell them apart."
             return [text for _ in self._filled(tails)]

@@ -25,7 +25,7 @@ CREATE TABLE _dpsql.dp_axis (
     number INTEGER, axis INTEGER, axis_column VARCHAR, stride BIGINT, kind VARCHAR, scale DOUBLE, keys VARCHAR[]
 );
 CREATE TABLE _dpsql.dp_axis_cell (
-    number INTEGER, axis INTEGER, cell INTEGER, lowest DOUBLE, highest DOUBLE, tail BOOLEAN
+    number INTEGER, axis INTEGER, cell INTEGER, lowest DOUBLE, highest DOUBLE, tail BOOLEAN, counted BOOLEAN
 );
 CREATE TABLE _dpsql.dp_node (
     number INTEGER, level INTEGER, node BIGINT, parent BIGINT, spread DOUBLE, family DOUBLE, rows DOUBLE
@@ -77,7 +77,14 @@ def _write_axes(connection: DuckDBPyConnection, release: Release, number: int) -
         connection.execute("INSERT INTO _dpsql.dp_axis VALUES (?, ?, ?, ?, ?, ?, ?)", row)
         cells, (lowest, highest) = np.arange(axis.cells), _ends(axis)
         tail = (cells < axis.lead) | (cells >= axis.lead + axis.bins)
-        connection.register("_dp_arrays", {"cell": cells, "lowest": lowest, "highest": highest, "tail": tail})
+        arrays = {
+            "cell": cells,
+            "lowest": lowest,
+            "highest": highest,
+            "tail": tail,
+            "counted": ~tail | axis.counts_tails,
+        }
+        connection.register("_dp_arrays", arrays)
         connection.execute(f"INSERT INTO _dpsql.dp_axis_cell SELECT {number}, {place}, * FROM _dp_arrays")
 
 

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpsql.axes.axis import Axis, Span
+from dpsql.axes.timeline import Timeline
 
 
 def bins_a_step(axis: Axis, most: int) -> int:
@@ -19,11 +21,23 @@ def joined_bins(axis: Axis, most: int) -> list[Span]:
     return list(zip(starts, [*(start - 1 for start in starts[1:]), axis.last], strict=True))
 
 
+def periods_in(axis: Axis, spans: Sequence[Span]) -> NDArray[np.intp]:
+    """A series is drawn in rows a period, so that a short last step does not look like a fall. Other axes give ones."""
+    if not isinstance(axis, Timeline):
+        return np.ones(len(spans), np.intp)
+    return np.diff(axis.place(axis.as_ticks([first for first, _ in spans]))[0], append=axis.bins)
+
+
+def start_text(axis: Axis, tick: int) -> str:
+    if isinstance(axis, Timeline):
+        return axis.local_text(tick)
+    return axis.type.text(tick).removesuffix(".0").removesuffix(" 00:00:00")
+
+
 def label(axis: Axis, span: Span) -> str:
-    first = axis.type.text(span[0])
-    if axis.type.half_open:
-        return f"from {first.removesuffix('.0').removesuffix(' 00:00:00')}"
-    last = axis.type.text(span[1])
+    if axis.type.half_open or isinstance(axis, Timeline):
+        return f"from {start_text(axis, span[0])}"
+    first, last = map(axis.type.text, span)
     return first if first == last else f"{first} to {last}"
 
 

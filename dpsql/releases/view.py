@@ -89,7 +89,10 @@ class ReleaseView:
         for place, axis in enumerate(axes):
             if place not in ticks:
                 one_key = None if place or self._key is None else Ranges(((self._key, self._key),))
-                sides.append(list(lookups.place(axis, one_key).terms))
+                side = lookups.place(axis, one_key)
+                sides.append(list(side.terms))
+                for notice in self._release.notices(place).of_lookups(side):
+                    notify(notice)
             elif (first := ticks[place][0]) is None or (last := ticks[place][1]) is None:
                 return None
             else:
@@ -109,7 +112,7 @@ class ReleaseView:
         filled = first <= last
         if first.min() < axis.first or last.max() > axis.last or not filled.all():
             for cell, (lowest, highest) in axis.tails.items():
-                whole: NDArray[np.bool_] = (first <= lowest) & (last >= highest)
+                whole: NDArray[np.bool_] = (first <= lowest) & (last >= highest) & axis.counts_tails
                 terms += [(cell, -1.0 * whole), (cell + 1, 1.0 * whole)] * bool(whole.any())
                 if (filled & (first <= highest) & (last >= lowest) & ~whole).any():
                     for notice in notices.left_out([cell]):

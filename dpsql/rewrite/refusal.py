@@ -122,7 +122,9 @@ def _characters(text: str) -> str:
 
 
 def _arguments(axis: Axis | None, sql: str) -> dict[str, str]:
-    if axis is None or axis.type.sql != public_type(sql).replace("ENUM", "VARCHAR") or sql == "BOOLEAN":
+    if axis is None or not axis.counts_tails:
+        return {}
+    if axis.type.sql != public_type(sql).replace("ENUM", "VARCHAR") or sql == "BOOLEAN":
         return {}
     if isinstance(axis.type, KeyType):
         fits = axis.bins <= _MOST_KEYS_SHOWN and all(key.isprintable() for key in axis.type.keys)

@@ -52,7 +52,7 @@ def count_by_row(
 def _notices(scope: Scope, place: int, every: Sequence[Bound]) -> list[str]:
     axis, release = scope.frame.axes[place], scope.release
     notices = [] if axis.single_valued else [release.notices(place).split("may fall")]
-    for cell in axis.tails:
+    for cell in axis.tails if axis.counts_tails else ():  # a series has had its notice
         if any(bound.upper == (cell >= axis.lead) for bound in every):
             notices += [
                 f"From a range that reaches past the bounds: {text}" for text in release.notices(place).left_out([cell])

@@ -9,16 +9,20 @@ from dpsql.errors import DPSQLError
 from dpsql.methods.table import METHODS
 from dpsql.privacy.epsilon import plain
 from dpsql.publishing.publish import publish
+from dpsql.publishing.series import publish_periods
 from dpsql.releases.bins import Bins, Form
 from dpsql.releases.listing import release_row
+from dpsql.releases.periods import PeriodForm, PeriodRows
 from dpsql.releases.synthetic import Synthetic
 from dpsql.session.caller import Arguments, Caller, as_text
 from dpsql.session.histogram_call import BY_COLUMN, read_request
 from dpsql.session.protect import protect
 from dpsql.session.publish_call import read_table_request
+from dpsql.session.series_call import read_series_request
 from dpsql.store.ledger import Account
 
 Rows = list[dict[str, object]]
+Result = Rows | Bins | Synthetic | PeriodRows
 _NESTED = ("column", "columns", "queries", *BY_COLUMN)  # the arguments that may be lists or structs
 
 
@@ -26,10 +30,10 @@ _NESTED = ("column", "columns", "queries", *BY_COLUMN)  # the arguments that may
 class Ready:
     """A call whose arguments have been checked."""
 
-    work: Callable[[], Rows | Bins | Synthetic]
-    form: Form | Synthetic | None = None  # of its rows, where no macro types them
+    work: Callable[[], Result]
+    form: Form | Synthetic | PeriodForm | None = None  # of its rows, where no macro types them
 
-    def __call__(self) -> Rows | Bins | Synthetic:
+    def __call__(self) -> Result:
         with localcontext(Context(prec=60)):  # sums of ε stay exact, whatever the caller's precision
             return self.work()
 
@@ -75,6 +79,16 @@ def _publish(caller: Caller, arguments: Arguments) -> Ready:
             return caller.library.whole(publish(caller.library, source, request)).contents()
 
     return Ready(work)
+
+
+def _series(caller: Caller, arguments: Arguments) -> Ready:
+    request = read_series_request(caller, arguments)
+
+    def work() -> PeriodRows:
+        with caller.source(request.table) as source:
+            return publish_periods(caller.library, source, request)
+
+    return Ready(work, PeriodForm(request.columns[0].type))
 
 
 def _synthetic(caller: Caller, arguments: Arguments) -> Ready:
@@ -136,12 +150,14 @@ def _methods(caller: Caller, _: Arguments) -> Rows:
     return [{column: getattr(method, column) for column in columns} for method in METHODS.values()]
 
 
-_OPTIONS = ("eps", "method", "lo", "hi", "bins", "width", "keys", "workload", "name", "edges", "delta")
+_BINNING = ("eps", "method", "lo", "hi", "bins", "width", "keys", "workload", "name", "edges")
+_OPTIONS, _SERIES_OPTIONS = (*_BINNING, "delta"), ("every", "since", "until", *_BINNING)
 _TABLE_OPTIONS = ("eps", "columns", "queries", "delta", "lo", "hi", "keys", "name")
 FUNCTIONS = {
     "dp_histogram": Function(("table", "column"), _OPTIONS, _histogram),
     "dp_histogram_by": Function(("table", "column", "by_column"), _OPTIONS, _histogram),
     "dp_publish": Function(("table",), _TABLE_OPTIONS, _publish, "_dp_content_rows"),
+    "dp_series": Function(("table", "column", "time_column"), _SERIES_OPTIONS, _series),
     "dp_synthetic": Function(("name",), ("rows",), _synthetic),
     "dp_bins": Function(("name",), ("key",), _bins),
     "dp_range": Function(("name", "lo", "hi"), ("key", "confidence"), None),

@@ -4,10 +4,10 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from dpsql.errors import DPSQLError
+from dpsql.errors import DPSQLError, notify
 from dpsql.guard.guard import Guard
 from dpsql.guard.mentions import by_tree
-from dpsql.releases.between import range_release, range_row
+from dpsql.releases.between import BEYOND_SERIES, range_release, range_row
 from dpsql.releases.bins import Bins
 from dpsql.releases.release import Release
 from dpsql.session.actions import Ready
@@ -62,7 +62,9 @@ class Expander:
         release = range_release(self.caller.library, given)
         self.read.append(release)
         if call.constants.keys() == call.arguments.keys():
-            range_row(release, given, self.caller.catalog.zone)
+            *_, covers = range_row(release, given, self.caller.catalog.zone)
+            if covers == BEYOND_SERIES:
+                notify(release.notices(0).periods())
         return None
 
     def _evaluate(self, guard: Guard, statement: Statement, arguments: dict[str, str]) -> Arguments:

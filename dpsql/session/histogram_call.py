@@ -64,6 +64,8 @@ def by_column(arguments: Arguments, columns: Sequence[str], keyed: bool) -> dict
     spelled = {fold(column): column for column in columns}
     for argument in filter(arguments.__contains__, BY_COLUMN):
         values = arguments[argument]
+        if not columns:
+            raise DPSQLError(f"No column is named, so {argument} does not apply. Leave it out.")
         if not isinstance(values, dict):
             if len(columns) > 1 and not keyed:
                 example = f"{argument}=>{{{readable_name(columns[0])}: …}}"

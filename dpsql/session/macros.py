@@ -18,7 +18,7 @@ from dpsql.sql.macro_files import macro_sql
 from dpsql.sql.quoting import quote_name, quote_text
 from dpsql.sql.scratch import Callbacks
 
-_FILES = ("call", "dp_ledger", "dp_methods", "dp_histogram", "dp_reading", "dp_publish")
+_FILES = ("call", "dp_ledger", "dp_methods", "dp_histogram", "dp_reading", "dp_publish", "dp_series")
 _CALL, _TASK = "_dp_python_call", "_dp_python_task"  # stand for names that differ from one connection to the next
 _MACRO = re.compile(r"^(CREATE [^;]*?\)\s+AS)(\s+TABLE\s)?((?:--.*|'[^']*'|[^;'])*);", re.MULTILINE)
 

@@ -28,16 +28,19 @@ def answer_lines(answered: Answered) -> Iterator[str]:
         yield f"{record.name}: {record.terms}, of {record.published_at.date()} · {bar}" + capped
 
 
-def spending(library: Library) -> dict[str, Decimal]:
-    return {account.id: account.spent for account in library.ledger.accounts().values()}
+def spending(library: Library) -> dict[str, int]:
+    """How many entries each account has so far."""
+    return {account.id: len(account.entries) for account in library.ledger.accounts().values()}
 
 
-def spending_lines(library: Library, before: Mapping[str, Decimal]) -> Iterator[str]:
+def spending_lines(library: Library, before: Mapping[str, int]) -> Iterator[str]:
     for account in library.ledger.accounts().values():
-        if more := account.spent - before.get(account.id, 0):
-            last = account.entries[-1]
-            what = last.detail["name"] if last.event == "release" else f"a search for {last.event}"
+        new = account.entries[before.get(account.id, 0) :]
+        if more := sum((entry.eps for entry in new), Decimal(0)):
+            what = new[-1].detail.get("name") or f"a search for {new[-1].event}"
             yield f"Spent ε {plain(more)} on {what} · {account.label}: {standing(account)}"
+        elif new and new[-1].event == "periods":
+            yield f"Added periods to {new[-1].detail['name']} for no charge · {account.label}: {standing(account)}"
 
 
 def standing(account: Account) -> str:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from dpsql.connection import open_session
 from dpsql.errors import DPSQLError, DPSQLWarning
-from dpsql.releases.chart import bars, is_heat_map, picture, title
-from dpsql.releases.heat_map import HeatMap, summed_over
+from dpsql.releases.chart import along, bars, is_heat_map, picture, title
+from dpsql.releases.heat_map import HeatMap, in_a_square, summed_over
 from dpsql.releases.library import Library
 from dpsql.releases.release import Release
-from dpsql.releases.steps import label
+from dpsql.releases.steps import label, start_text
 from dpsql.shell.parser import Parser
 from dpsql.shell.shell import Shell
 from dpsql.shell.terminal import columns_of, cut, harmless, one_line, report, width
@@ -56,10 +56,10 @@ def _plot(options: argparse.Namespace) -> bool:
 
 def dot_plot(shell: Shell, name: str | None = None, key: str | None = None) -> None:
     release, parts = _choose(shell.opened.library, name, key)
+    if release.record.kind == "series" or not is_heat_map(release, parts):
+        _bar_charts(shell, release, parts)
     if is_heat_map(release, parts):
         _heat_map(shell, release)
-    else:
-        _bar_charts(shell, release, parts)
 
 
 def _heat_map(shell: Shell, release: Release) -> None:
@@ -70,32 +70,35 @@ def _heat_map(shell: Shell, release: Release) -> None:
     left, top = max(map(width, labels)), max(heat.counts.max(), 1)
     each = min(max((room - left - 3) // len(heat.across), 1), 12)
     floors = [top * (step / len(_SHADES)) ** 2 for step in range(1, len(_SHADES))]
-    shell.say(one_line(title(release, None) + summed_over(release)))
+    heading = "" if release.record.kind == "series" else title(release, None)  # it follows the series' bars
+    shell.say(one_line(heading + summed_over(release)).removeprefix(", "))
     shell.say(one_line(release.frame.columns[1]))
     for text, row in reversed(list(zip(labels, heat.counts, strict=True))):
         shades = "".join(_SHADES[bisect.bisect(floors, count)] * each for count in row)
         shell.say(f"{' ' * (left - width(text))}{text} │{shades}".rstrip())
     shell.say(f"{' ' * left} └{'─' * each * len(heat.across)}")
-    names = [one_line(x.type.text(first)).removesuffix(".0").removesuffix(" 00:00:00") for first, _ in heat.across]
+    names = [one_line(start_text(x, first)) for first, _ in heat.across]
     names = [cut(name, 20) for name in names]
     apart = max(map(width, names)) // each + 1
     marks = "".join(name + " " * (apart * each - width(name)) for name in names[::apart])
     shell.say(cut(f"{' ' * left}  {marks}".rstrip(), room))
     shell.say(f"{' ' * left}  {one_line(release.frame.columns[0])}")
     legend = "  ".join(f"{shade} {math.ceil(floor):,}+" for shade, floor in zip(_SHADES[1:], floors, strict=True))
-    shell.say(f"rows in a square: {legend} · 95%: ±{heat.reach:,.0f} in the fullest")
+    shell.say(f"{in_a_square(release)}: {legend} · 95%: ±{heat.reach:,.0f} in the fullest")
 
 
 def _bar_charts(shell: Shell, release: Release, parts: list[int | None]) -> None:
-    most = 200 if release.frame.axes[-1].type.kind == "category" else _LINES if len(parts) == 1 else _LINES // 2
+    axis = release.frame.axes[along(release)]
+    most = 200 if axis.type.kind == "category" else _LINES if len(parts) == 1 else _LINES // 2
     charts = [bars(release, part, most) for part in parts]
     room, every = columns_of(shell.out) or 80, [bar for chart in charts for bar in chart]
-    labels = [cut(one_line(label(release.frame.axes[-1], bar.span)), room // 3) for bar in charts[0]]
+    labels = [cut(one_line(label(axis, bar.span)), room // 3) for bar in charts[0]]
     figures = {bar: (f"{bar.count:z,.0f}", f"±{(bar.high - bar.low) / 2:,.0f}") for bar in every}
     left, counts, reaches = (max(map(width, texts)) for texts in (labels, *zip(*figures.values(), strict=True)))
     length, top = max(room - left - counts - reaches - 5, 4), max(1, *(bar.count for bar in every))
     for part, chart in zip(parts, charts, strict=True):
-        shell.say("\n" * (part != parts[0]) + f"{one_line(title(release, part))} · ± is 95% ({release.record.covers})")
+        heading = one_line(title(release, part)) + " · rows a period" * (release.record.kind == "series")
+        shell.say("\n" * (part != parts[0]) + f"{heading} · ± is 95% ({release.record.covers})")
         for text, bar in zip(labels, chart, strict=True):
             full, rest = divmod(round(8 * length * max(bar.count, 0) / top), 8)
             drawn, (count, reach) = ("█" * full + _EIGHTHS[rest]).rstrip(), figures[bar]

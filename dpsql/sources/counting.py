@@ -11,7 +11,7 @@ most k rows and moves no other. The salt is not noise: it only keeps the choice 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -141,7 +141,8 @@ def numbered_rows(
     """The rows that count, as their numbers `cell0`, `cell1` and so on. See `_cell`."""
     cells = {f"cell{place}": axis for place, (_, axis) in enumerate(columns)}
     picked = {name: _cell(dialect, *column) for name, column in zip(cells, columns, strict=True)}
-    return _with_keys_numbered(dialect, _rows(dialect, table, picked, cap), cells)
+    within = [_within(dialect, column, axis) for column, axis in columns if not axis.counts_tails]
+    return _with_keys_numbered(dialect, _rows(dialect, table, picked, cap, within), cells)
 
 
 def cell_order(cells: Cells) -> NDArray[np.intp]:
@@ -149,11 +150,25 @@ def cell_order(cells: Cells) -> NDArray[np.intp]:
     return np.append(np.arange(cells.bins) + cells.lead, [0, cells.lead + cells.bins, cells.null])
 
 
-def _rows(dialect: Dialect, table: Sequence[str], picked: Mapping[str, exp.Expr], cap: Cap | None) -> exp.Select:
+def _rows(
+    dialect: Dialect,
+    table: Sequence[str],
+    picked: Mapping[str, exp.Expr],
+    cap: Cap | None,
+    conditions: Sequence[exp.Expr] = (),
+) -> exp.Select:
     name, schema, database, *_ = [*reversed(table), None, None]
     columns = [exp.alias_(value, alias, copy=False) for alias, value in picked.items()]
     rows = exp.select(*columns).from_(exp.table_(name or "", schema, database, quoted=True), copy=False)
+    rows = rows.where(*conditions, copy=False) if conditions else rows
     return _capped(dialect, rows, list(picked), cap) if cap else rows
+
+
+def _within(dialect: Dialect, column: str, cells: Cells) -> exp.Expr:
+    """The bare column against constants, by which every engine can skip partitions."""
+    start, end = cells.type.literal(cells.first), cells.type.literal(cells.last + 1)
+    value = dialect.value(column).sql(dialect.name)
+    return _translated(dialect, lambda value, _: f"{value} >= {start} AND {value} < {end}", value, value)
 
 
 def _capped(dialect: Dialect, rows: exp.Select, names: Sequence[str], cap: Cap) -> exp.Select:
@@ -225,6 +240,10 @@ def _cell(dialect: Dialect, column: str, cells: Cells) -> exp.Expr:
             WHEN {value} > {hi} THEN {bins + 1}
         END"""
 
+    return _translated(dialect, formula, value, ticks)
+
+
+def _translated(dialect: Dialect, formula: Callable[[str, str], str], value: str, ticks: str) -> exp.Expr:
     if dialect.name == "duckdb":  # the formulas are written in it
         return exp.Var(this=formula(value, ticks))
     own, tree = {"_value": value, "_ticks": ticks}, sqlglot.parse_one(formula("_value", "_ticks"), dialect="duckdb")

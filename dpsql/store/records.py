@@ -12,12 +12,13 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from dpsql.axes.axis import restore_axis
+from dpsql.histograms.batches import Batch, joined
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.privacy.epsilon import plain
 from dpsql.privacy.unit import Unit
 
-Kind = Literal["histogram", "by", "table"]  # the function that made it; `by` shows its first axis as a key
+Kind = Literal["histogram", "by", "table", "series"]  # the function that made it; `by` shows its first axis as a key
 
 
 @dataclass(frozen=True)
@@ -68,26 +69,47 @@ def read_records(cursor: DuckDBPyConnection, schema: str) -> list[Record]:
     return [Record(*row) for row in cursor.execute(f"FROM {schema}.dp_release ORDER BY number ASC").fetchall()]
 
 
-def write_release(cursor: DuckDBPyConnection, schema: str, record: Record, histograms: Sequence[Histogram]) -> None:
+def write_release(
+    cursor: DuckDBPyConnection, schema: str, record: Record, histograms: Sequence[Histogram | Batch]
+) -> None:
     marks = ", ".join("?" for _ in fields(record))
     cursor.execute(f"INSERT INTO {schema}.dp_release VALUES ({marks})", astuple(record))
     for place, histogram in enumerate(histograms):
-        error = histogram.error
-        arrays = (
-            histogram.counts.astype("<f8"),
-            np.concatenate(error.parents, dtype="<i4"),
-            np.concatenate(error.spreads, dtype="<f8"),
-        )
-        levels = json.dumps([len(level) for level in error.parents])
-        row = (record.number, place, levels, *(array.tobytes() for array in arrays))
-        cursor.execute(f"INSERT INTO {schema}.dp_cells VALUES (?, ?, 0, ?, ?, ?, ?)", row)
+        _write_cells(cursor, schema, (record.number, place, 0), histogram)
+
+
+def write_batch(cursor: DuckDBPyConnection, schema: str, grown: Record, batch: Batch, first_period: int) -> None:
+    cursor.execute(
+        f"UPDATE {schema}.dp_release SET eps = ?, max_rows = ?, published_at = ?, frames = ? WHERE number = ?",
+        (grown.eps, grown.max_rows, grown.published_at, grown.frames_json, grown.number),
+    )
+    _write_cells(cursor, schema, (grown.number, 0, first_period), batch)
+
+
+def _write_cells(cursor: DuckDBPyConnection, schema: str, key: tuple[int, int, int], cells: Histogram | Batch) -> None:
+    error = cells.error
+    arrays = (
+        cells.counts.astype("<f8"),
+        np.concatenate(error.parents, dtype="<i4"),
+        np.concatenate(error.spreads, dtype="<f8"),
+    )
+    levels = json.dumps([len(level) for level in error.parents])
+    row = (*key, levels, *(array.tobytes() for array in arrays))
+    cursor.execute(f"INSERT INTO {schema}.dp_cells VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
 
 def read_histogram(cursor: DuckDBPyConnection, schema: str, record: Record, place: int) -> Histogram:
-    where = f"release = {record.number} AND histogram = {place}"
-    ((levels, counts, parents, spreads),) = cursor.execute(
-        f"SELECT levels, counts, parents, spreads FROM {schema}.dp_cells WHERE {where}"
+    """A series is read as far as it had grown when `record` was."""
+    frame = record.frames[place]
+    where = f"release = {record.number} AND histogram = {place} AND batch < {max(frame.axes[0].bins, 1)}"
+    rows = cursor.execute(
+        f"SELECT levels, counts, parents, spreads FROM {schema}.dp_cells WHERE {where} ORDER BY batch ASC"
     ).fetchall()
-    frame, ends = record.frames[place], np.cumsum(json.loads(levels))[:-1]
+    batches = [_batch(frame, *row) for row in rows]
+    return joined(frame, batches) if record.kind == "series" else Histogram(frame, batches[0].counts, batches[0].error)
+
+
+def _batch(frame: Frame, levels: str, counts: bytes, parents: bytes, spreads: bytes) -> Batch:
+    ends = np.cumsum(json.loads(levels))[:-1]
     error = ErrorTree(np.split(np.frombuffer(parents, "<i4"), ends), np.split(np.frombuffer(spreads, "<f8"), ends))
-    return Histogram(frame, np.frombuffer(counts, "<f8").reshape(frame.shape), error)
+    return Batch(np.frombuffer(counts, "<f8").reshape(-1, *frame.shape[1:]), error)

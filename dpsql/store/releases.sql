@@ -5,7 +5,7 @@ CREATE TABLE {store}.dp_release (
     account VARCHAR NOT NULL,
     kind VARCHAR NOT NULL,
     method VARCHAR NOT NULL,
-    eps DECIMAL(24, 12) NOT NULL, -- the searches for bounds and keys included
+    eps DECIMAL(24, 12) NOT NULL, -- the searches for bounds and keys included, and every charge of a series
     delta VARCHAR NOT NULL, -- an exact decimal
     covers VARCHAR NOT NULL, -- what its error bars cover
     published_at TIMESTAMP NOT NULL, -- UTC
@@ -20,7 +20,7 @@ CREATE TABLE {store}.dp_release (
 CREATE TABLE {store}.dp_cells (
     release INTEGER NOT NULL,
     histogram INTEGER NOT NULL,
-    batch INTEGER NOT NULL, -- a histogram that grows has a row for each addition, from 0
+    batch INTEGER NOT NULL, -- 0; a series has a row for each call, with the number of its first period and no tails of time
     levels VARCHAR NOT NULL, -- JSON: the number of nodes in each level of the error tree
     counts BLOB NOT NULL, -- doubles
     parents BLOB NOT NULL, -- 32-bit integers
@@ -29,3 +29,6 @@ CREATE TABLE {store}.dp_cells (
 
 -- What ties the columns of a whole table's release together. See ties.py.
 CREATE TABLE {store}.dp_ties (release INTEGER PRIMARY KEY, archive BLOB NOT NULL);
+
+-- Of a series: arrays of doubles. See series.py.
+CREATE TABLE {store}.dp_periods (release INTEGER PRIMARY KEY, totals BLOB NOT NULL, memory BLOB NOT NULL);

@@ -17,7 +17,7 @@ CREATE TABLE {store}.dp_ledger (
     entry INTEGER PRIMARY KEY,
     account VARCHAR NOT NULL,
     recorded_at TIMESTAMP NOT NULL, -- UTC
-    event VARCHAR NOT NULL, -- protect, bounds, keys, release, retire or carry (see copies.py)
+    event VARCHAR NOT NULL, -- protect, bounds, keys, release, periods, retire or carry (see copies.py)
     eps DECIMAL(24, 12) NOT NULL,
     detail VARCHAR NOT NULL -- JSON, with any δ as an exact decimal
 );

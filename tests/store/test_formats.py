@@ -78,7 +78,7 @@ def test_the_first_write_migrates_and_changes_no_answer(stored, name):
 
 @pytest.mark.parametrize(
     ("after", "left"),
-    [("store.format1.write_release", 1), ("store.format1.migrate", 1), ("publishing.publish._give_notices", 2)],
+    [("store.format1.write_release", 1), ("store.format1.migrate", 1), ("publishing.recording.give_notices", 2)],
 )
 def test_kill_9_leaves_one_format_or_the_other(stored, after, left):
     path = stored / "ledger.duckdb"

@@ -82,7 +82,7 @@ def test_a_full_disk_shows_and_charges_nothing(path):
 
 
 @pytest.mark.parametrize(
-    ("after", "kept"), [("store.releases.Releases.add", 0), ("publishing.publish._give_notices", 1)]
+    ("after", "kept"), [("store.releases.Releases.add", 0), ("publishing.recording.give_notices", 1)]
 )
 def test_kill_9_keeps_both_the_charge_and_the_release_or_neither(path, after, kept):
     done = in_a_process(

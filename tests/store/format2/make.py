@@ -10,6 +10,8 @@ from dpsql.connection import open_session
 from dpsql.methods.joint import fit
 from dpsql.releases.export import export
 
+SERIES = """FROM dp_series('calls', 'age', 'seen', every=>INTERVAL 1 MONTH, since=>'2024-03-01', until=>'{}', eps=>1,
+    lo=>0, hi=>8)"""
 SETUP = """
 SET TimeZone = 'Europe/Berlin';
 CREATE TABLE visits AS SELECT i // 2 AS person, (hash(i) % 90)::INT AS age, (hash(i, 1) % 40)::DOUBLE AS cost,
@@ -24,7 +26,9 @@ CREATE TABLE stays AS SELECT ward, age // 10 + 3 * (ward = 'east')::INT AS night
     SELECT (hash(i) % 90)::INT AS age, hash(i, 1) % 40 AS cost, ['east', 'west'][1 + i % 2] AS ward FROM range(2000) r(i));
 FROM dp_publish('stays', eps=>1, lo=>{nights: 0}, hi=>{nights: 11}, keys=>{ward: ['east', 'west']},
     queries=>['SELECT ward, count(*) FROM stays WHERE nights > 5 GROUP BY ward']);
-"""
+CREATE TABLE calls AS SELECT seen, age FROM (
+    SELECT (hash(i) % 9)::INT AS age, TIMESTAMPTZ '2024-03-01' + INTERVAL (i) HOUR AS seen FROM range(3000) r(i));
+""" + "".join(SERIES.format(until) + ";" for until in ("2024-05-01", "2024-06-01"))
 QUESTIONS = [
     "SELECT name, column_name, by_column, method, eps::DOUBLE, bins, unit, max_rows FROM dp_releases()",
     "SELECT spent::DOUBLE FROM dp_budget() ORDER BY table_name",
@@ -38,6 +42,7 @@ QUESTIONS = [
     "SELECT ward, count(*), dp_low(count(*)) FROM stays WHERE nights > 5 GROUP BY ward ORDER BY ward",
     "SELECT count(*), dp_low(count(*)) FROM stays WHERE nights > 5 AND ward = 'east' AND dear",
     "FROM dp_synthetic('stays', rows=>5)",
+    "SELECT count(*), dp_low(count(*)) FROM calls WHERE age < 4 AND seen >= '2024-03-31 22:00:00+00'",
 ]
 
 if __name__ == "__main__":
