@@ -44,7 +44,7 @@ class ByBlock:
     of_heaped: Callable[[Estimate, float], Estimate] | None = None  # revises such a block, given the total of all
 
     def __call__(self, counts: Counts, layouts: Sequence[Layout], budget: Budget) -> Estimate:
-        blocks = list(_blocks(layouts))
+        blocks = list(blocks_of(layouts))
         parts = [
             (self.of_tails if block.of_tails else self.of_bins)(block.cut(counts), own)
             for block, own in zip(blocks, budget.for_disjoint(len(blocks)), strict=True)
@@ -59,7 +59,7 @@ class ByBlock:
         )
 
 
-def _blocks(layouts: Sequence[Layout]) -> Iterator[Block]:
+def blocks_of(layouts: Sequence[Layout]) -> Iterator[Block]:
     ordered = [axis for axis, layout in enumerate(layouts) if layout.ordered]
     of_keys = tuple(axis for axis in range(len(layouts)) if axis not in ordered)
     with_tails = [axis for axis in ordered if layouts[axis].cells > layouts[axis].bins]
