@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import ROUND_CEILING, Context, Decimal
+from functools import cached_property
 from typing import Any
 
 import duckdb
@@ -55,7 +56,7 @@ class Account:
     def spent(self) -> Decimal:
         return sum((entry.eps for entry in self.entries), Decimal(0))
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """What dp_protect has set, the latest of each."""
         changes = (entry.detail for entry in self.entries if entry.event == "protect")
@@ -87,6 +88,7 @@ class Account:
 class Ledger:
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._known: list[tuple[str, Entry]] = []
         self.accounts = Cached(store, self._read)
 
     def of(self, table: Relation) -> list[Account]:
@@ -181,8 +183,19 @@ class Ledger:
                 account = accounts.setdefault(id_, Account(id_, label))
                 account.label = label
                 account.places.append(Place(origin, schema, name))
-            for number, id_, when, event, eps, detail in store.rows(
-                f"FROM {store.schema}.dp_ledger ORDER BY entry ASC"
-            ):
-                accounts[id_].entries.append(Entry(number, when, event, eps, json.loads(detail)))
+            for id_, entry in self._entries():
+                accounts[id_].entries.append(entry)
         return accounts
+
+    def _entries(self) -> list[tuple[str, Entry]]:
+        """With their accounts. The ledger is only appended to, so those that were read before need not be again."""
+        known = self._known
+        new = self._entries_from(known[-1][1].number if known else 0)
+        self._known = known[:-1] + new if new[:1] == known[-1:] or not known else self._entries_from(0)
+        return self._known
+
+    def _entries_from(self, first: int) -> list[tuple[str, Entry]]:
+        rows = self._store.rows(f"FROM {self._store.schema}.dp_ledger WHERE entry >= {first} ORDER BY entry ASC")
+        return [
+            (id_, Entry(number, when, event, eps, json.loads(text))) for number, id_, when, event, eps, text in rows
+        ]
