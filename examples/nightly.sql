@@ -4,7 +4,7 @@
 --
 -- Only the first run is charged. A run that is missed or repeated does no harm.
 
--- Made-up rows, in place of your own loading.
+-- Made-up rows. Load your own before this runs, with plain DuckDB: dpsql refuses writes to a protected table.
 CREATE TABLE IF NOT EXISTS visits AS
 SELECT current_date - (i % 60)::INTEGER AS day, (hash(i) % 90)::INTEGER AS minutes FROM range(30000) r(i);
 

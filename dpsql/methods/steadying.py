@@ -86,4 +86,4 @@ def _moves_of_splits(surprises: Floats, held_back: Floats, owed: Floats, may_mov
 
 def _within(values: Floats, leeway: Leeway, period: int) -> Floats:
     least, most = leeway
-    return np.minimum(np.maximum(values, least[period]), most[period])
+    return np.asarray(np.minimum(np.maximum(values, least[period]), most[period]))

@@ -76,7 +76,7 @@ def known_release(library: Library, request: Request) -> Record | None:
         known = library.releases.all().get(fold(request.name))
         if known and not (known in own and request.is_that_of(known)):
             raise DPSQLError(
-                f"The release {known.name!r} exists with other arguments, and a release never changes. "
+                f"The release {known.name!r} exists with other arguments or column types, and a release never changes. "
                 "Give a new name, or read that one with dp_bins."
             )
     if known and known.retired:

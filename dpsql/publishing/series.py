@@ -31,6 +31,7 @@ from dpsql.publishing.series_request import SeriesRequest
 from dpsql.releases.library import Library
 from dpsql.releases.periods import PeriodRows
 from dpsql.sources.counting import Counting, Source
+from dpsql.sql.quoting import fold
 from dpsql.store.records import Record, frames_json
 from dpsql.store.series import SoFar
 from dpsql.store.store import now
@@ -49,11 +50,14 @@ def publish_periods(library: Library, source: Source, request: SeriesRequest) ->
             notify("No whole period lies from since to until, so nothing is published or charged yet.")
         if not periods.bins or (known and known.retired):
             return PeriodRows(timeline, so_far.totals)
-        displaced = None if known else recording.displaced_by(library, request)
+        answering = recording.displaced_by(library, request)
+        if answering and not known and not request.name:
+            _require_same_types(request, answering)
         record, so_far = _add(library, source, request, known, frame, periods, so_far)
         library.stand_ins.remember(request.table)
-    if known is None:
-        recording.give_notices(library, request, record, displaced)
+    recording.give_notices(library, request, record, None if known else answering)
+    if known and answering and answering.number != known.number:
+        notify(f"Queries use the newer {answering.name!r}, not {known.name!r}. dp_retire on that one undoes it.")
     return PeriodRows(timeline.followed_by(periods), so_far.totals)
 
 
@@ -79,7 +83,7 @@ def _add(
         else:
             library.ledger.record(request.table, "periods", charge, {"name": known.name})
             record = replace(known, eps=known.eps + charge, published_at=now(), frames_json=frames_json([grown]))
-            record = replace(record, max_rows=unit.max_rows) if unit else record
+            record = replace(record, max_rows=max(unit.max_rows, known.max_rows or 0)) if unit else record
         return record, library.releases.add_periods(cursor, record, batch, SoFar(so_far.totals, memory))
 
 
@@ -101,6 +105,17 @@ def _is_paid(library: Library, request: Request, series: Record) -> bool:
         any(entry.eps and entry.detail.get("name") == series.name for entry in account.entries)
         for account in library.ledger.of(request.table)
     )
+
+
+def _require_same_types(request: Request, earlier: Record) -> None:
+    """A table that was loaded again with other types must not restart its series, whose old rows may be gone."""
+    types = {fold(name): sql for name, sql in earlier.columns.items()}
+    for column in request.columns if earlier.kind == "series" else ():
+        if (was := types[fold(column.name)]) != column.type.sql:
+            raise DPSQLError(
+                f"{column.name} is a {column.type.sql} now, and was a {was} in the series {earlier.name!r}. "
+                "Give it that type again to go on, or give a new name to start another series."
+            )
 
 
 def _empty_frame(request: SeriesRequest) -> Frame:

@@ -11,7 +11,6 @@ from dpsql.sql.syntax import Node
 from dpsql.sql.tokens import Parameters
 
 UNKNOWN = object()
-_KEYWORDS = {"current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"}  # parsed as columns
 _VARYING = {"SUBQUERY", "WINDOW", "STAR", "POSITIONAL_REFERENCE"}
 
 
@@ -23,7 +22,7 @@ def number(text: str) -> int | float | Decimal:
 
 
 def is_reference(node: Node) -> bool:
-    return syntax.is_column(node) and (len(node["column_names"]) > 1 or syntax.name_of(node) not in _KEYWORDS)
+    return syntax.is_column(node) and (len(node["column_names"]) > 1 or syntax.name_of(node) not in syntax.CLOCKS)
 
 
 def is_constant(node: Node, aggregates: Set[str] = frozenset()) -> bool:

@@ -19,6 +19,7 @@ from dpsql.sql.catalog import Relation
 from dpsql.sql.quoting import quote_name, quote_text
 from dpsql.sql.running import execute
 from dpsql.sql.scratch import Scratch
+from dpsql.sql.syntax import CLOCKS
 from dpsql.sql.tokens import Statement
 
 
@@ -74,7 +75,7 @@ class Expander:
         fields = ", ".join(f"'{name}': _dp_argument(_dp_{name})" for name in arguments)
         given = Statement(f"SELECT {values}", statement.parameters)
         guard.check(given)
-        columns = by_tree(guard.connection, given).columns
+        columns = by_tree(guard.connection, given).columns - CLOCKS
         if columns and not any(token.is_("from", "lambda", "for") for token in given.tokens):
             # Caught here, because DuckDB's own error would end the caller's transaction.
             raise DPSQLError(

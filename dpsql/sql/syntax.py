@@ -10,6 +10,7 @@ from dpsql.sql.built_ins import qualify
 from dpsql.sql.quoting import fold, quote_text
 
 Node = dict[str, Any]  # an expression, a table in FROM, or a query
+CLOCKS = {"current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"}  # parsed as columns
 _TABLES = {"BASE_TABLE", "SUBQUERY", "JOIN", "TABLE_FUNCTION", "EXPRESSION_LIST", "PIVOT", "SHOW_REF", "EMPTY"}
 _LEAVES = {"literal", "qualified_name", "type_expr", "sample", "column_names", "group_sets"}
 _USUAL = {"class", "type", "alias", "query_location", "query_location_length"}

@@ -183,6 +183,16 @@ def test_the_call_is_known_in_any_spelling_and_a_changed_one_is_not_hidden(con):
         series(con, "2024-01-22", again, "eps=>1, name=>'visits_ward_by_day'")
     with pytest.warns(dpsql.DPSQLWarning, match="charge of its own"):
         series(con, "2024-01-22", again, "eps=>1")
+    with pytest.warns(dpsql.DPSQLWarning, match="Queries use the newer"):
+        series(con, "2024-01-29", again)
+
+
+def test_a_changed_type_does_not_restart_a_series(con):
+    series(con, "2024-03-01")
+    con.raw.execute("ALTER TABLE visits ALTER minutes TYPE BIGINT")
+    with pytest.raises(dpsql.DPSQLError, match="was a INTEGER"):
+        series(con, "2024-04-01")
+    assert spent(con) == 0.5
 
 
 def test_a_short_month_does_not_shorten_the_next(con):
