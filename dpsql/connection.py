@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 Row = tuple[Any, ...]
 _LONGEST, _DEEPEST = 10**6, 200
+_WAIT_SECONDS = 5
 _TOO_DEEP = "The SQL is nested too deeply to be checked. Flatten it, with IN lists or CTEs."
 
 
@@ -62,8 +64,10 @@ class Opened:
         self.con.close()
 
 
-def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
-    """Without `options`, a data file's rows are not read."""
+def open_session(
+    path: str, read_only: bool, options: Options | None, config: Mapping[str, Any] | None = None
+) -> Opened:
+    """Without `options`, a data file's rows are not read. `config` holds DuckDB's settings."""
     if not os.path.exists(path) and (
         re.match(r"postgres(ql)?(\+\w+)?:|spark:", path) or without_passwords(path) != path
     ):
@@ -75,7 +79,7 @@ def open_session(path: str, read_only: bool, options: Options | None) -> Opened:
     if is_data:
         from dpsql.files import direct
     with _opening(path):
-        raw = duckdb.connect() if is_data else duckdb.connect(path, read_only=read_only)
+        raw = _connect(":memory:", False, config) if is_data else _connect(path, read_only, config)
     try:
         with suppress(duckdb.InvalidInputException):  # the caller may have locked the settings
             raw.execute("SET GLOBAL autoinstall_known_extensions = false")
@@ -229,6 +233,18 @@ def _check_parameters(statement: duckdb.Statement, given: Parameters) -> None:
     if wanted != given.keys() and statement.type.name != "PREPARE":
         names = [", ".join(f"${name}" for name in sorted(group)) or "none" for group in (wanted, given)]
         raise DPSQLError(f"The statement has the parameters {names[0]}, but was given {names[1]}. Give one value each.")
+
+
+def _connect(path: str, read_only: bool, config: Mapping[str, Any] | None) -> duckdb.DuckDBPyConnection:
+    """A program that only reads the file, as dpsql serve does to export it, is waited for."""
+    give_up = time.monotonic() + _WAIT_SECONDS
+    while True:
+        try:
+            return duckdb.connect(path, read_only=read_only, config=dict(config or {}))
+        except duckdb.IOException as error:
+            if "in read-only mode" not in str(error) or time.monotonic() > give_up:
+                raise
+        time.sleep(0.05)
 
 
 @contextmanager
