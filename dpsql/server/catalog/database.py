@@ -1,0 +1,41 @@
+"""The in-memory database that answers a client's questions about the catalog."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import duckdb
+
+from dpsql.server.catalog.definitions import SCRIPTS
+from dpsql.server.catalog.facts import Table, fact_scripts
+from dpsql.server.catalog.translation import translate
+
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
+
+
+class PgCatalog:
+    """A table or function is made when a query first names it: a client needs few of them, and all take a while."""
+
+    def __init__(
+        self, tables: Sequence[Table], database: str, user: str, settings: Mapping[str, str], config: Mapping[str, str]
+    ) -> None:
+        self.connection = duckdb.connect(config={**config})
+        self._builder = self.connection.cursor()  # so that no result that is still being fetched is closed
+        self._unmade = SCRIPTS | fact_scripts(tables, database, user)
+        self._settings = settings
+        self._builder.create_function("_live_settings", self._live_settings, [], "VARCHAR[][]", side_effects=True)
+        self.connection.execute("SET integer_division = true; SET lock_configuration = true")
+
+    def translated(self, sql: str) -> str:
+        """A query in Postgres's SQL, as one that `connection` can run."""
+        query = translate(sql)
+        self._make_all_named_in(query)
+        return query
+
+    def _make_all_named_in(self, sql: str) -> None:
+        for word in _WORD.findall(sql):
+            if script := self._unmade.pop(word.strip('"').lower(), None):
+                self._make_all_named_in(script)
+                self._builder.execute(script)
+
+    def _live_settings(self) -> list[list[str]]:
+        return [[name, value] for name, value in self._settings.items()]

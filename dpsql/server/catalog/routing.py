@@ -1,0 +1,72 @@
+"""Is a statement a question for Postgres's catalog, or one for the export?"""
+
+from functools import cache
+
+import duckdb
+from sqlglot import exp
+
+from dpsql.errors import DPSQLError
+from dpsql.server.catalog.definitions import FUNCTIONS, RELATIONS
+from dpsql.server.catalog.parsing import KEYWORD_FUNCTIONS, function_name, names_pg_catalog, parse
+
+_HINTS = (
+    *("pg_", "information_schema", "current_", "version", "_user", "_privilege", "_description"),
+    *("regclass", "regtype", "regnamespace", "regrole", "format_type", "set_config", "quote_"),
+)
+_SOURCES_OF_ROWS = {"generate_series", "exploding_generate_series", "generate_subscripts", "unnest"}
+_POSTGRES_ONLY = (FUNCTIONS | KEYWORD_FUNCTIONS) - {"cardinality"}
+
+
+def is_for_catalog(sql: str) -> bool:
+    """Whether the statement asks about the catalog or the session, and about nothing in the export."""
+    folded = sql.lower()
+    for hint in _HINTS:
+        if hint in folded:
+            break
+    else:
+        return False
+    try:
+        query = parse(sql)
+    except DPSQLError:
+        return False
+    tables = stored_tables(query)
+    if not all(map(_is_in_catalog, tables)) or any(map(_needs_export, query.find_all(exp.Func))):
+        return False
+    return bool(tables) or any(map(_is_postgres_only, query.walk())) or names_pg_catalog(sql)
+
+
+def stored_tables(query: exp.Query) -> list[exp.Table]:
+    """The tables that the query reads, other than those that it makes itself."""
+    own = {cte.alias for cte in query.find_all(exp.CTE)}
+    named = [table for table in query.find_all(exp.Table) if not isinstance(table.this, exp.Func)]
+    return [table for table in named if table.db or table.name not in own]
+
+
+def _is_in_catalog(table: exp.Table) -> bool:
+    return table.db in ("information_schema", "pg_catalog") or (
+        not table.db and ("pg_catalog", table.name) in RELATIONS
+    )
+
+
+def _needs_export(function: exp.Func) -> bool:
+    name = function_name(function)
+    if name == "current_setting" and function.expressions and function.expressions[0].is_string:
+        return function.expressions[0].name.lower() in _duckdb_settings()
+    if isinstance(function.parent, exp.Table):
+        return name not in FUNCTIONS and name not in _SOURCES_OF_ROWS
+    return name.startswith("dp_")
+
+
+def _is_postgres_only(node: exp.Expr) -> bool:
+    if isinstance(node, exp.Func):
+        return function_name(node) in _POSTGRES_ONLY
+    if isinstance(node, exp.Column):
+        return node.name in KEYWORD_FUNCTIONS and not node.this.args.get("quoted")
+    return isinstance(node, exp.ObjectIdentifier)
+
+
+@cache
+def _duckdb_settings() -> frozenset[str]:
+    with duckdb.connect(config={"threads": "1"}) as connection:
+        names = connection.execute("SELECT lower(name) FROM duckdb_settings()").fetchall()
+    return frozenset(name for (name,) in names) - {"search_path", "timezone"}
