@@ -3,9 +3,9 @@
 from sqlglot import exp
 
 _OID = "UINTEGER"
-_NAMED_OIDS = {"regclass", "regtype", "regnamespace", "regrole"}
+NAMED_OIDS = {"regclass", "regtype", "regnamespace", "regrole"}
 _STAND_INS = {
-    **dict.fromkeys(["oid", "xid", *_NAMED_OIDS], _OID),
+    **dict.fromkeys(["oid", "xid", *NAMED_OIDS], _OID),
     **dict.fromkeys(["name", "char", "bpchar", "aclitem", "pg_node_tree", "regproc", "regprocedure"], "TEXT"),
     **dict.fromkeys(["sql_identifier", "character_data", "yes_or_no", "regoper", "regoperator"], "TEXT"),
     "cardinal_number": "INTEGER",
@@ -16,7 +16,7 @@ _STAND_INS = {
 
 def translate_cast(cast: exp.Cast, is_output: bool) -> exp.Expr:
     target = _type_name(cast.to)
-    if target in _NAMED_OIDS:
+    if target in NAMED_OIDS:
         # Such a value is a number when it is compared, and a name when it is shown.
         oid = call(f"_{target}_in", cast.this)
         return call(f"_{target}_out", oid) if is_output or _is_read_as_text(cast) else oid

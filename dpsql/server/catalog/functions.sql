@@ -6,13 +6,13 @@
 CREATE MACRO current_database() AS (SELECT _database FROM _login);
 CREATE MACRO _current_catalog() AS current_database();
 CREATE MACRO _current_user() AS (SELECT _user FROM _login);
+CREATE MACRO _user() AS _current_user();
 CREATE MACRO _session_user() AS _current_user();
 CREATE MACRO _current_role() AS _current_user();
 CREATE MACRO _current_schema() AS 'public';
 CREATE MACRO current_schemas(implicit) AS if(implicit, ['pg_catalog', 'public'], ['public']);
 CREATE MACRO _setting(wanted) AS (SELECT _value FROM _settings WHERE _name = lower(wanted));
-CREATE MACRO _known_setting(wanted) AS
-    coalesce(_setting(wanted), if(wanted = 'jit', 'off', NULL), error('There is no setting ' || wanted || '.'));
+CREATE MACRO _known_setting(wanted) AS coalesce(_setting(wanted), error('There is no setting ' || wanted || '.'));
 CREATE MACRO current_setting(wanted) AS _known_setting(wanted),
     (wanted, may_be_missing) AS if(may_be_missing, _setting(wanted), _known_setting(wanted));
 -- asyncpg turns jit off and on again around its questions. There is nothing for it to switch.
@@ -51,7 +51,9 @@ CREATE MACRO to_regclass(typed) AS (SELECT min(_oid) FROM _spellings WHERE _spel
 CREATE MACRO _regclass_in(typed) AS _number_or(typed, to_regclass(typed), 'relation');
 CREATE MACRO _regclass_out(id) AS coalesce((SELECT _shown FROM _shown_paths WHERE _oid = id), id::text);
 
-CREATE MACRO to_regtype(typed) AS (SELECT min(_oid) FROM _types WHERE _path(typed)[-1] IN (_name, _shown));
+CREATE MACRO _type_name(typed) AS
+    CASE typed WHEN 'int' THEN 'int4' WHEN 'decimal' THEN 'numeric' WHEN 'float' THEN 'float8' ELSE typed END;
+CREATE MACRO to_regtype(typed) AS (SELECT min(_oid) FROM _types WHERE _type_name(_path(typed)[-1]) IN (_name, _shown));
 CREATE MACRO _regtype_in(typed) AS _number_or(typed, to_regtype(typed), 'type');
 CREATE MACRO _regtype_out(id) AS coalesce((SELECT _shown FROM _types WHERE _oid = id), if(id = 0, '-', id::text));
 
@@ -124,6 +126,7 @@ CREATE MACRO pg_get_constraintdef(id) AS NULL::text, (id, pretty) AS NULL::text;
 CREATE MACRO pg_get_viewdef(id) AS NULL::text, (id, pretty) AS NULL::text;
 CREATE MACRO pg_get_triggerdef(id) AS NULL::text, (id, pretty) AS NULL::text;
 CREATE MACRO pg_get_ruledef(id) AS NULL::text, (id, pretty) AS NULL::text;
+CREATE MACRO pg_get_function_sqlbody(id) AS NULL::text;
 CREATE MACRO pg_get_functiondef(id) AS NULL::text;
 CREATE MACRO pg_get_function_result(id) AS NULL::text;
 CREATE MACRO pg_get_function_arguments(id) AS NULL::text;

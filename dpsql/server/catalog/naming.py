@@ -30,7 +30,7 @@ def _name(node: exp.Expr, sql: str) -> str:
             return _name(last, sql) if isinstance(last, exp.Func) else node.alias_or_name
         case exp.Cast():
             inner = _name(node.this, sql)
-            return node.to.sql("postgres").lower() if inner == _UNNAMED else inner
+            return node.to.sql("postgres").lower().strip('"') if inner == _UNNAMED else inner
         case exp.Subquery():
             return _name(outputs_of(node)[0], sql) if outputs_of(node) else _UNNAMED
         case exp.Paren() | exp.Bracket() | exp.Window() | exp.Filter():

@@ -8,11 +8,12 @@ from sqlglot.tokens import Token, TokenType
 
 from dpsql.errors import DPSQLError
 
-KEYWORD_FUNCTIONS = {"current_user", "session_user", "current_role", "current_schema", "current_catalog"}
+KEYWORD_FUNCTIONS = {"user", "current_user", "session_user", "current_role", "current_schema", "current_catalog"}
 _POSTGRES = Postgres()
 _STARTS_OF_QUERIES = {TokenType.SELECT, TokenType.WITH, TokenType.L_PAREN, TokenType.FROM, TokenType.VALUES}
+_EMPTY_BRACKETS = [TokenType.L_BRACKET, TokenType.R_BRACKET]
 _ONLY_QUERIES = "Postgres's catalog can only be read. Send one SELECT."
-_NAMES_OF_FUNCTIONS = {exp.CurrentVersion: "version"}
+_NAMES_OF_FUNCTIONS = {exp.CurrentVersion: "version", exp.GroupConcat: "string_agg"}
 
 
 def parse(sql: str) -> exp.Query:
@@ -55,7 +56,11 @@ def _plain(tokens: list[Token]) -> list[Token]:
     dropped: set[int] = set()
     for at, token in enumerate(tokens):
         following = [later.token_type for later in tokens[at + 1 : at + 4]]
-        if token.token_type == TokenType.COLLATE:
+        if token.token_type == TokenType.OBJECT_IDENTIFIER and following[:2] == _EMPTY_BRACKETS:
+            token.token_type = TokenType.UINT  # sqlglot cannot read oid[]
+        elif token.token_type == TokenType.ALIAS and following[:1] == [TokenType.SELECT]:
+            tokens[at + 1].token_type = TokenType.VAR  # nor a column that is named select
+        elif token.token_type == TokenType.COLLATE:
             dropped |= {at, at + 1}
         elif token.token_type == TokenType.OPERATOR and following[:1] == [TokenType.L_PAREN]:
             ends = (end for end in range(at, len(tokens)) if tokens[end].token_type == TokenType.R_PAREN)

@@ -1,29 +1,30 @@
 """Is a statement a question for Postgres's catalog, or one for the export?"""
 
+import re
 from functools import cache
 
 import duckdb
 from sqlglot import exp
 
 from dpsql.errors import DPSQLError
+from dpsql.server.catalog.casts import NAMED_OIDS
 from dpsql.server.catalog.definitions import FUNCTIONS, RELATIONS
 from dpsql.server.catalog.parsing import KEYWORD_FUNCTIONS, function_name, names_pg_catalog, parse
 
+# Each of the signs below holds one of these, which are quicker to look for.
 _HINTS = (
-    *("pg_", "information_schema", "current_", "version", "_user", "_privilege", "_description"),
-    *("regclass", "regtype", "regnamespace", "regrole", "format_type", "set_config", "quote_"),
+    *("pg_", "information_schema", "current_", "version", "user", "_privilege", "_description"),
+    *("reg", "format_type", "set_config", "quote_"),
 )
+_WORD = re.compile(r"\w+")
 _SOURCES_OF_ROWS = {"generate_series", "exploding_generate_series", "generate_subscripts", "unnest"}
-_POSTGRES_ONLY = (FUNCTIONS | KEYWORD_FUNCTIONS) - {"cardinality"}
+_POSTGRES_ONLY = (FUNCTIONS | KEYWORD_FUNCTIONS) - {"cardinality", "array_lower", "array_upper"}
+_SIGNS = {*_POSTGRES_ONLY, *RELATIONS.values(), *NAMED_OIDS, "pg_catalog", "information_schema"}
 
 
 def is_for_catalog(sql: str) -> bool:
     """Whether the statement asks about the catalog or the session, and about nothing in the export."""
-    folded = sql.lower()
-    for hint in _HINTS:
-        if hint in folded:
-            break
-    else:
+    if not _has_sign(sql.lower()):
         return False
     try:
         query = parse(sql)
@@ -33,6 +34,10 @@ def is_for_catalog(sql: str) -> bool:
     if not all(map(_is_in_catalog, tables)) or any(map(_needs_export, query.find_all(exp.Func))):
         return False
     return bool(tables) or any(map(_is_postgres_only, query.walk())) or names_pg_catalog(sql)
+
+
+def _has_sign(folded: str) -> bool:
+    return any(map(folded.__contains__, _HINTS)) and not _SIGNS.isdisjoint(_WORD.findall(folded))
 
 
 def stored_tables(query: exp.Query) -> list[exp.Table]:

@@ -22,7 +22,13 @@ SELECT r._oid, r._name, s._name AS _schema, s._name IN ('pg_catalog', 'public') 
     s._name IN ('pg_catalog', 'information_schema') AS _is_system
 FROM _relations r JOIN _schemas s ON s._oid = r._schema;
 
-CREATE VIEW _settings AS SELECT _pair[1] AS _name, _pair[2] AS _value FROM (SELECT unnest(_live_settings()) AS _pair);
+-- The session's own, and then those that only tools ask for.
+CREATE VIEW _settings AS
+SELECT DISTINCT ON (_pair[1]) _pair[1] AS _name, _pair[2] AS _value
+FROM unnest(_live_settings() || [
+    ['jit', 'off'], ['default_table_access_method', 'heap'], ['max_index_keys', '32'], ['max_identifier_length', '63']
+]) WITH ORDINALITY pairs(_pair, _rank)
+ORDER BY _name, _rank;
 
 CREATE VIEW pg_settings AS
 SELECT _name AS name, _value AS setting, NULL::text AS unit, NULL::text AS category, NULL::text AS short_desc,

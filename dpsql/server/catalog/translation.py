@@ -1,5 +1,7 @@
 """A question for the catalog, from Postgres's SQL to DuckDB's."""
 
+import re
+
 from sqlglot import ErrorLevel, exp
 
 from dpsql.errors import DPSQLError, did_you_mean
@@ -8,6 +10,9 @@ from dpsql.server.catalog.definitions import FUNCTIONS, RELATIONS
 from dpsql.server.catalog.naming import name_columns, outputs_of
 from dpsql.server.catalog.parsing import KEYWORD_FUNCTIONS, function_name, parse
 from dpsql.server.catalog.routing import stored_tables
+
+_DUCKDB_NAMES = {"json_build_object": "json_object", "json_build_array": "json_array", "btrim": "trim"}
+_PLACEHOLDERS = {"%s": "concat", "%I": "quote_ident", "%L": "quote_literal"}
 
 
 def translate(sql: str) -> str:
@@ -61,6 +66,12 @@ def _translated(node: exp.Expr, is_output: bool) -> exp.Expr:
             return translate_cast(node, is_output)
         case exp.Any() | exp.All() if node.this.unnest().is_string:
             return type(node)(this=exp.paren(array_of(node.this), copy=False))
+        case exp.Like() | exp.ILike() if not isinstance(node.parent, exp.Escape):
+            return exp.Escape(this=node.copy(), expression=exp.Literal.string("\\"))
+        case exp.Format(this=exp.Literal()):
+            return _formatted(node.this.name, node.expressions)
+        case exp.Anonymous() if function_name(node) in _DUCKDB_NAMES:
+            return call(_DUCKDB_NAMES[function_name(node)], *node.expressions)
         case exp.Dot(this=exp.Identifier() | exp.Column(), expression=exp.Func()):  # a function, with its schema
             return node.expression  # type: ignore[no-any-return]
         case exp.Column() if node.table:
@@ -72,3 +83,16 @@ def _translated(node: exp.Expr, is_output: bool) -> exp.Expr:
         case exp.Func() if function_name(node) in FUNCTIONS and not isinstance(node, exp.Anonymous):
             return call(function_name(node), *node.iter_expressions())
     return node
+
+
+def _formatted(template: str, arguments: list[exp.Expr]) -> exp.Expr:
+    parts: list[exp.Expr] = []
+    unused = list(arguments)
+    for part in re.split("(%.)", template):
+        if part in _PLACEHOLDERS and unused:
+            parts.append(call(_PLACEHOLDERS[part], unused.pop(0)))
+        elif part == "%%" or not part.startswith("%"):
+            parts.append(exp.Literal.string(part.removeprefix("%")))
+        else:
+            raise DPSQLError(f"format() cannot fill {part} here. Use %s, %I or %L, with one value for each.")
+    return call("concat", *parts)
