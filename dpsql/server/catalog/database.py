@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import duckdb
 
 from dpsql.server.catalog.definitions import SCRIPTS
-from dpsql.server.catalog.facts import Table, fact_scripts
+from dpsql.server.catalog.facts import Table, fact_scripts, settings_script
 from dpsql.server.catalog.translation import translate
 
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
@@ -22,12 +22,15 @@ class PgCatalog:
         self._builder = self.connection.cursor()  # so that no result that is still being fetched is closed
         self._unmade = SCRIPTS | fact_scripts(tables, database, user)
         self._settings = settings
-        self._builder.create_function("_live_settings", self._live_settings, [], "VARCHAR[][]", side_effects=True)
+        self._stored_settings: dict[str, str] | None = None
         self.connection.execute("SET integer_division = true; SET lock_configuration = true")
 
     def translated(self, sql: str) -> str:
-        """A query in Postgres's SQL, as one that `connection` can run."""
+        """A query in Postgres's SQL, as one that `connection` can run. It sees the settings as they are now."""
         query = translate(sql)
+        if self._stored_settings != self._settings:
+            self._builder.execute(settings_script(self._settings))
+            self._stored_settings = dict(self._settings)
         self._make_all_named_in(query)
         return query
 
@@ -36,6 +39,3 @@ class PgCatalog:
             if script := self._unmade.pop(word.strip('"').lower(), None):
                 self._make_all_named_in(script)
                 self._builder.execute(script)
-
-    def _live_settings(self) -> list[list[str]]:
-        return [[name, value] for name, value in self._settings.items()]

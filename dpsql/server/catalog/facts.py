@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from duckdb.sqltypes import DuckDBPyType
@@ -48,7 +48,7 @@ def fact_scripts(tables: Sequence[Table], database: str, user: str) -> dict[str,
         for position, (name, kind) in enumerate(table.columns, 1)
     ]
     facts: dict[str, tuple[str, Sequence[Row]]] = {
-        "_login": ("_database text, _user text, _process int4", [(database, user, os.getpid())]),
+        "_login": ("_database text, _role text, _process int4", [(database, user, os.getpid())]),
         "_schemas": ("_oid uint32, _name text", [(oid, name) for (name,), oid in schemas.items()]),
         "_relations": ("_oid uint32, _schema uint32, _name text, _width int2, _comment text", relations),
         "_columns": ("_relation uint32, _position int2, _name text, _type uint32, _modifier int4", columns),
@@ -58,6 +58,17 @@ def fact_scripts(tables: Sequence[Table], database: str, user: str) -> dict[str,
         ),
     }
     return {name: _script(name, *fact) for name, fact in facts.items()}
+
+
+def settings_script(settings: Mapping[str, str]) -> str:
+    named = [part.strip(' "') for part in settings.get("search_path", "").split(",")]
+    path: list[Row] = list(enumerate(["pg_catalog", *named, "public"]))
+    values: list[Row] = list({"default_table_access_method": "heap", **settings}.items())
+    scripts = (
+        _script("_settings", "_name text, _value text", values),
+        _script("_search_path", "_rank int4, _name text", path),
+    )
+    return ";".join(scripts)
 
 
 def _shown_schema(table: Table) -> str:
@@ -84,7 +95,7 @@ def _modifier(kind: DuckDBPyType) -> int:
 
 def _script(name: str, columns: str, rows: Sequence[Row]) -> str:
     values = ", ".join(f"({', '.join(map(_literal, row))})" for row in rows)
-    return f"CREATE TABLE {name} ({columns});" + (f"INSERT INTO {name} VALUES {values}" if rows else "")
+    return f"CREATE OR REPLACE TABLE {name} ({columns});" + (f"INSERT INTO {name} VALUES {values}" if rows else "")
 
 
 def _literal(value: str | int | None) -> str:

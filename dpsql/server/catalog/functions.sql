@@ -5,12 +5,13 @@
 
 CREATE MACRO current_database() AS (SELECT _database FROM _login);
 CREATE MACRO _current_catalog() AS current_database();
-CREATE MACRO _current_user() AS (SELECT _user FROM _login);
+CREATE MACRO _current_user() AS (SELECT _role FROM _login);
 CREATE MACRO _user() AS _current_user();
 CREATE MACRO _session_user() AS _current_user();
 CREATE MACRO _current_role() AS _current_user();
-CREATE MACRO _current_schema() AS 'public';
-CREATE MACRO current_schemas(implicit) AS if(implicit, ['pg_catalog', 'public'], ['public']);
+CREATE MACRO current_schemas(implicit) AS
+    (SELECT list(_name ORDER BY _rank) FROM _searched WHERE implicit OR _name <> 'pg_catalog');
+CREATE MACRO _current_schema() AS current_schemas(false)[1];
 CREATE MACRO _setting(wanted) AS (SELECT _value FROM _settings WHERE _name = lower(wanted));
 CREATE MACRO _known_setting(wanted) AS coalesce(_setting(wanted), error('There is no setting ' || wanted || '.'));
 CREATE MACRO current_setting(wanted) AS _known_setting(wanted),
@@ -33,7 +34,8 @@ CREATE MACRO pg_get_keywords() AS TABLE
 
 -- Names and oids
 
-CREATE TABLE _reserved AS SELECT list(keyword_name) AS _words FROM duckdb_keywords() WHERE keyword_category <> 'unreserved';
+CREATE TABLE _reserved AS
+SELECT list(keyword_name) AS _words FROM duckdb_keywords() WHERE keyword_category <> 'unreserved';
 CREATE MACRO quote_ident(word) AS
     if(regexp_full_match(word, '[a-z_][a-z0-9_]*') AND NOT list_contains((SELECT _words FROM _reserved), word),
         word, '"' || replace(word, '"', '""') || '"');
@@ -43,9 +45,9 @@ CREATE MACRO _path(typed) AS list_transform(regexp_extract_all(typed::text, '"(?
 CREATE MACRO _number_or(typed, found, kind) AS coalesce(try_cast(typed::text AS uint32), found,
     if(typed IS NULL, NULL, error('The ' || kind || ' ' || typed::text || ' does not exist.')));
 
-CREATE TABLE _spellings AS
+CREATE VIEW _spellings AS
 SELECT _oid, [_schema, _name] AS _spelling FROM _paths UNION ALL SELECT _oid, [_name] FROM _paths WHERE _is_visible;
-CREATE TABLE _shown_paths AS
+CREATE VIEW _shown_paths AS
 SELECT p._oid, if(_is_visible, '', quote_ident(_schema) || '.') || quote_ident(_name) AS _shown FROM _paths p;
 CREATE MACRO to_regclass(typed) AS (SELECT min(_oid) FROM _spellings WHERE _spelling = _path(typed)[-2:]);
 CREATE MACRO _regclass_in(typed) AS _number_or(typed, to_regclass(typed), 'relation');

@@ -17,18 +17,13 @@ UNION ALL
 SELECT _array, '_' || _name, _shown || '[]', 0, _oid, _delimiter, 'A', -1, _name IN ('text', 'varchar', 'bpchar')
 FROM _base_types WHERE _array <> 0;
 
-CREATE VIEW _paths AS
-SELECT r._oid, r._name, s._name AS _schema, s._name IN ('pg_catalog', 'public') AS _is_visible,
-    s._name IN ('pg_catalog', 'information_schema') AS _is_system
-FROM _relations r JOIN _schemas s ON s._oid = r._schema;
+CREATE VIEW _searched AS
+SELECT _name, min(_rank) AS _rank FROM _search_path JOIN _schemas USING (_name) GROUP BY _name;
 
--- The session's own, and then those that only tools ask for.
-CREATE VIEW _settings AS
-SELECT DISTINCT ON (_pair[1]) _pair[1] AS _name, _pair[2] AS _value
-FROM unnest(_live_settings() || [
-    ['jit', 'off'], ['default_table_access_method', 'heap'], ['max_index_keys', '32'], ['max_identifier_length', '63']
-]) WITH ORDINALITY pairs(_pair, _rank)
-ORDER BY _name, _rank;
+CREATE VIEW _paths AS
+SELECT r._oid, r._name, s._name AS _schema, s._name IN ('pg_catalog', 'information_schema') AS _is_system,
+    coalesce(_rank = min(_rank) OVER (PARTITION BY r._name), false) AS _is_visible
+FROM _relations r JOIN _schemas s ON s._oid = r._schema LEFT JOIN _searched ON _searched._name = s._name;
 
 CREATE VIEW pg_settings AS
 SELECT _name AS name, _value AS setting, NULL::text AS unit, NULL::text AS category, NULL::text AS short_desc,
@@ -54,11 +49,11 @@ SELECT 5 AS oid, _database AS datname, 10 AS datdba, 6 AS encoding, 'c' AS datlo
 FROM _login;
 
 INSERT INTO pg_roles BY NAME
-SELECT 10 AS oid, _user AS rolname, false AS rolsuper, true AS rolinherit, false AS rolcreaterole,
+SELECT 10 AS oid, _role AS rolname, false AS rolsuper, true AS rolinherit, false AS rolcreaterole,
     false AS rolcreatedb, true AS rolcanlogin, false AS rolreplication, -1 AS rolconnlimit, false AS rolbypassrls
 FROM _login;
 
-INSERT INTO pg_user SELECT _user, 10, false, false, false, false, NULL, NULL, NULL FROM _login;
+INSERT INTO pg_user SELECT _role, 10, false, false, false, false, NULL, NULL, NULL FROM _login;
 
 -- reltuples is -1, which says that the number of rows is not known.
 INSERT INTO pg_class BY NAME
@@ -90,10 +85,10 @@ SELECT _relation AS attrelid, c._name AS attname, _type AS atttypid, _length AS 
     if(_is_text, 100, 0) AS attcollation
 FROM _columns c JOIN _types t ON t._oid = _type ORDER BY _relation, _position;
 
-INSERT INTO pg_tables SELECT _schema, _name, _user, NULL, false, false, false, false FROM _paths, _login;
+INSERT INTO pg_tables SELECT _schema, _name, _role, NULL, false, false, false, false FROM _paths, _login;
 
 INSERT INTO information_schema_schemata BY NAME
-SELECT _database AS catalog_name, _name AS schema_name, _user AS schema_owner FROM _schemas, _login;
+SELECT _database AS catalog_name, _name AS schema_name, _role AS schema_owner FROM _schemas, _login;
 
 INSERT INTO information_schema_tables BY NAME
 SELECT _database AS table_catalog, _schema AS table_schema, _name AS table_name, 'BASE TABLE' AS table_type,
@@ -101,7 +96,7 @@ SELECT _database AS table_catalog, _schema AS table_schema, _name AS table_name,
 FROM _paths, _login;
 
 INSERT INTO information_schema_table_privileges
-SELECT _user, _user, _database, _schema, _name, 'SELECT', 'NO', 'YES' FROM _paths, _login WHERE NOT _is_system;
+SELECT _role, _role, _database, _schema, _name, 'SELECT', 'NO', 'YES' FROM _paths, _login WHERE NOT _is_system;
 
 INSERT INTO information_schema_columns BY NAME
 SELECT _database AS table_catalog, _schema AS table_schema, p._name AS table_name, c._name AS column_name,

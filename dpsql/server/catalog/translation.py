@@ -1,6 +1,7 @@
 """A question for the catalog, from Postgres's SQL to DuckDB's."""
 
 import re
+from functools import lru_cache
 
 from sqlglot import ErrorLevel, exp
 
@@ -15,6 +16,7 @@ _DUCKDB_NAMES = {"json_build_object": "json_object", "json_build_array": "json_a
 _PLACEHOLDERS = {"%s": "concat", "%I": "quote_ident", "%L": "quote_literal"}
 
 
+@lru_cache(256)
 def translate(sql: str) -> str:
     query = parse(sql)
     name_columns(query, sql)
