@@ -13,6 +13,7 @@ import duckdb
 from dpsql.errors import DPSQLError
 from dpsql.releases.library import Library
 from dpsql.releases.plain_tables import write_plain_tables
+from dpsql.releases.public_tables import copy_tables, public_tables
 from dpsql.releases.synthetic import Synthetic
 from dpsql.sql.catalog import Catalog, Relation, Remote, split_name
 from dpsql.sql.macro_files import macro_sql
@@ -23,15 +24,23 @@ from dpsql.store.stand_ins import empty_view_sql
 _OLDEST_DUCKDB = "v1.4.0"
 
 
-def export(library: Library, out: Path, names: Sequence[str], overwrite: bool) -> list[Record]:
-    """Write the named releases, or all that are not retired. The file appears whole or not at all."""
-    records = _chosen(library, names)
-    with (
-        _drafted(library, out, overwrite) as draft,
-        duckdb.connect(draft, config={"storage_compatibility_version": _OLDEST_DUCKDB}) as connection,
-    ):
-        _write(library, records, connection)
-        connection.execute("CHECKPOINT")
+def export(
+    library: Library,
+    out: Path,
+    names: Sequence[str],
+    overwrite: bool,
+    tables: Sequence[str] = (),
+    may_be_empty: bool = False,
+) -> list[Record]:
+    """Write the named releases, or all that are not retired, and some unprotected tables, whole or not at all."""
+    records, public = _chosen(library, names), public_tables(library, tables)
+    if not (records or may_be_empty):
+        raise DPSQLError("There is no release to export. Publish one with dp_histogram.")
+    with _drafted(library, out, overwrite) as draft:
+        with duckdb.connect(draft, config={"storage_compatibility_version": _OLDEST_DUCKDB}) as connection:
+            _write(library, records, connection)
+            connection.execute("CHECKPOINT")
+        copy_tables(library, public, draft)
     return records
 
 
@@ -74,13 +83,13 @@ def _chosen(library: Library, names: Sequence[str]) -> list[Record]:
     records = [r for r in library.releases.all().values() if (r.number in named if names else not r.retired)]
     if retired := [record.name for record in records if record.retired]:
         raise DPSQLError(f"The release {retired[0]!r} is retired, so it cannot be exported. Leave it out.")
-    if not records:
-        raise DPSQLError("There is no release to export. Publish one with dp_histogram.")
     return records
 
 
 def _write(library: Library, records: Sequence[Record], connection: duckdb.DuckDBPyConnection) -> None:
     copy = Library(connection)
+    with copy.store.transaction():  # it makes the schema, should there be no release
+        pass
     with library.store.cursor() as cursor:
         catalog = library.catalog(cursor)
     tables, columns = {}, {}

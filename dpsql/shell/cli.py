@@ -12,6 +12,7 @@ from pathlib import Path
 
 import duckdb
 
+from dpsql import __version__
 from dpsql.connection import open_session
 from dpsql.errors import DPSQLError
 from dpsql.files.decoding import decode, read_text
@@ -30,6 +31,7 @@ other commands, each with its own --help:
   dpsql load DB FILE           load a file into a table
   dpsql publish DB TABLE       publish a whole table, with --eps
   dpsql export DB OUT          write the releases to a file with no rows
+  dpsql serve DB               answer Postgres clients, holding no rows
   dpsql plot DB [RELEASE] OUT  draw a release as PNG or SVG
   dpsql compare FILE           score methods on public data"""
 
@@ -39,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, as for scripts
     given = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        if given[:1] in (["load"], ["publish"], ["export"], ["plot"], ["compare"]):
+        if given[:1] in (["load"], ["publish"], ["export"], ["serve"], ["plot"], ["compare"]):
             options = importlib.import_module(f"dpsql.shell.{given[0]}").parser().parse_args(given[1:])
         else:
             options = _parser().parse_args(given)
@@ -70,6 +72,7 @@ def _parser() -> Parser:
     )
     parser.add_argument("-c", dest="scripts", action="append", metavar="SQL", help="run SQL and leave")
     parser.add_argument("-f", dest="scripts", action="append", metavar="SCRIPT", type=Path, help="run a file and leave")
+    parser.add_argument("--version", action="version", version=f"dpsql {__version__}")
     parser.add_argument("--readonly", action="store_true", help="open the database read-only")
     add_attach_option(parser)
     formats = parser.add_mutually_exclusive_group()

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import duckdb
 
+from dpsql.sql.tokens import statements_in
+
 _DOT_LINE = re.compile(r"(?m)^[ \t]*(\.[A-Za-z].*)$")
 
 
@@ -13,10 +15,10 @@ def pieces(script: str) -> Iterator[str]:
     done = 0
     for line in _DOT_LINE.finditer(script):
         if is_complete(before := script[done : line.start()]):
-            yield from _statements(before)
+            yield from statements_in(before)
             yield line[1]
             done = line.end()
-    yield from _statements(script[done:])
+    yield from statements_in(script[done:])
 
 
 def is_complete(sql: str) -> bool:
@@ -28,16 +30,3 @@ def is_complete(sql: str) -> bool:
             return False
     starts = [start for start, kind in marks if kind.name != "comment"]
     return data.startswith(b";", starts[-1]) if starts else True
-
-
-def _statements(sql: str) -> Iterator[str]:
-    data, first = sql.encode(), None
-    for start, kind in duckdb.tokenize(sql):
-        if data.startswith(b";", start):
-            if first is not None:
-                yield data[first:start].decode()
-            first = None
-        elif first is None and kind.name != "comment":
-            first = start
-    if first is not None:
-        yield data[first:].decode()

@@ -183,3 +183,16 @@ class Statement:
         modifiers = ("or", "replace", "temp", "temporary")
         kind = next((token for token in self.tokens[1:5] if not token.is_(*modifiers)), None)
         return self.starts("create") and kind is not None and kind.is_(*kinds)
+
+
+def statements_in(sql: str) -> Iterator[str]:
+    data, first = sql.encode(), None
+    for start, kind in duckdb.tokenize(sql):
+        if data.startswith(b";", start):
+            if first is not None:
+                yield data[first:start].decode()
+            first = None
+        elif first is None and kind.name != "comment":
+            first = start
+    if first is not None:
+        yield data[first:].decode()

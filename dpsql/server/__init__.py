@@ -1,0 +1,1 @@
+"""`dpsql serve`: releases over the Postgres protocol."""
