@@ -1,25 +1,33 @@
 """The types of a statement's parameters and result, before it has values. The statement is bound and never run."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
-from dpsql.server.values import oids as pg
-from dpsql.sql.running import execute
+from dpsql.errors import DPSQLError
+from dpsql.server.inference.binding import as_query, columns_of, parameter_numbers
+from dpsql.server.inference.parameters import infer
+from dpsql.server.values import TEXT
 from dpsql.sql.tokens import Statement
 
 
 def parameter_oids(connection: DuckDBPyConnection, sql: str, given: Sequence[int]) -> list[int]:
+    """One for each parameter. An oid of 0 is inferred, and is text where nothing says more."""
     statement = Statement(sql, {}).numbered()
-    pairs = zip(statement.tokens, statement.tokens[1:], strict=False)
-    count = max((int(after.text) for mark, after in pairs if mark.text == "$" and after.text.isdecimal()), default=0)
-    return [oid or pg.TEXT for oid in [*given, *[0] * (min(count, 65535) - len(given))]]
+    numbers = parameter_numbers(statement)
+    known = {number: oid for number, oid in enumerate(given, 1) if oid}
+    if numbers - known.keys():
+        with suppress(duckdb.Error, DPSQLError, RecursionError):  # binding or running it will say what is wrong
+            if query := as_query(connection, statement):
+                known = infer(connection, query, known)
+    return [known.get(number, TEXT) for number in range(1, max([len(given), *numbers]) + 1)]
 
 
 def result_columns(connection: DuckDBPyConnection, sql: str, oids: Sequence[int]) -> list[tuple[str, int]]:
+    """The name and the oid of each column; none for a statement that is no query."""
     statement = Statement(sql, {}).numbered()
-    if statement.starts("explain"):
-        return [("explain_key", pg.TEXT), ("explain_value", pg.TEXT)]
-    values = {str(number): 1 if oid in pg.INTEGER_LAYOUTS else None for number, oid in enumerate(oids, 1)}
-    rows = execute(connection, Statement(f"DESCRIBE {statement.sql}", values)).fetchall()
-    return [(name, pg.oid_of(connection.sqltype(type_))) for name, type_, *_ in rows]
+    query = as_query(connection, statement)
+    columns = columns_of(connection, query, dict(enumerate(oids, 1))) if query else []
+    return [("explain_key", TEXT), ("explain_value", TEXT)] if statement.starts("explain") else columns

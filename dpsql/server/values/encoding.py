@@ -4,12 +4,11 @@ import json
 import struct
 import uuid
 from collections.abc import Callable
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-import pytz
 from psycopg.types.numeric import DecimalBinaryDumper
 
 from dpsql.server.values import arrays, numbers, oids, times
@@ -117,11 +116,11 @@ def _binary_writer(oid: int, zone: str) -> Encode | None:
 
 @lru_cache(maxsize=64)
 def _zone_named(name: str) -> tzinfo:
-    """DuckDB takes a name in any case, as pytz does. A zone that neither knows shows the same instant in UTC."""
+    """A zone that only DuckDB knows shows the same instant in UTC."""
     try:
-        return ZoneInfo(str(pytz.timezone(name)))
-    except (pytz.UnknownTimeZoneError, ZoneInfoNotFoundError):
-        return pytz.utc
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return UTC
 
 
 def _instant_text(value: object, zone: str) -> str:
