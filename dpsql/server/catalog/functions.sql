@@ -69,8 +69,8 @@ CREATE MACRO _regproc_in(typed) AS _path(typed)[-1];
 
 CREATE MACRO _precision(modifier) AS (modifier - 4) >> 16;
 CREATE MACRO _scale(modifier) AS (modifier - 4) & 65535;
-CREATE MACRO format_type(id, modifier) AS _regtype_out(id)
-    || if(id = 1700 AND modifier::int4 >= 0, concat('(', _precision(modifier::int4), ',', _scale(modifier::int4), ')'), '');
+CREATE MACRO format_type(id, modifier) AS _regtype_out(id) || if(id = 1700 AND modifier::int4 >= 0,
+    concat('(', _precision(modifier::int4), ',', _scale(modifier::int4), ')'), '');
 
 CREATE MACRO obj_description(id) AS (SELECT _comment FROM _relations WHERE _oid = id),
     (id, kind) AS (SELECT _comment FROM _relations WHERE _oid = id AND kind = 'pg_class');
@@ -85,7 +85,8 @@ CREATE MACRO pg_statistics_obj_is_visible(id) AS true;
 
 -- Privileges: to read, and no other
 
-CREATE MACRO _is_reading(privileges) AS regexp_matches(privileges::text, '(?i)(^|,) *(select|usage|connect|execute) *(,|$)');
+CREATE MACRO _is_reading(privileges) AS
+    regexp_matches(privileges::text, '(?i)(^|,) *(select|usage|connect|execute) *(,|$)');
 CREATE MACRO has_table_privilege(target, asked) AS _is_reading(asked), (who, target, asked) AS _is_reading(asked);
 CREATE MACRO has_any_column_privilege(target, asked) AS _is_reading(asked), (who, target, asked) AS _is_reading(asked);
 CREATE MACRO has_schema_privilege(target, asked) AS _is_reading(asked), (who, target, asked) AS _is_reading(asked);

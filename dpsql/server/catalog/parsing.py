@@ -4,7 +4,7 @@ from sqlglot import exp
 from sqlglot.dialects.postgres import Postgres
 from sqlglot.errors import SqlglotError
 from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
-from sqlglot.tokens import Token, TokenType
+from sqlglot.tokenizer_core import Token, TokenType
 
 from dpsql.errors import DPSQLError
 
@@ -41,7 +41,7 @@ def names_pg_catalog(sql: str) -> bool:
 def function_name(function: exp.Func) -> str:
     if isinstance(function, exp.Anonymous):
         return function.name.lower()
-    return _NAMES_OF_FUNCTIONS.get(type(function), function.sql_name().lower())  # type: ignore[arg-type]
+    return _NAMES_OF_FUNCTIONS.get(type(function), function.sql_name().lower())
 
 
 def _is_prefix(tokens: list[Token], at: int) -> bool:

@@ -30,10 +30,12 @@ def is_for_catalog(sql: str) -> bool:
         query = parse(sql)
     except DPSQLError:
         return False
-    tables = stored_tables(query)
-    if not all(map(_is_in_catalog, tables)) or any(map(_needs_export, query.find_all(exp.Func))):
+    tables, is_prefixed = stored_tables(query), names_pg_catalog(sql)
+    if not all(_is_in_catalog(table, is_prefixed) for table in tables):
         return False
-    return bool(tables) or any(map(_is_postgres_only, query.walk())) or names_pg_catalog(sql)
+    if any(map(_needs_export, query.find_all(exp.Func))):
+        return False
+    return bool(tables) or is_prefixed or any(map(_is_postgres_only, query.walk()))
 
 
 def _has_sign(folded: str) -> bool:
@@ -47,10 +49,10 @@ def stored_tables(query: exp.Query) -> list[exp.Table]:
     return [table for table in named if table.db or table.name not in own]
 
 
-def _is_in_catalog(table: exp.Table) -> bool:
-    return table.db in ("information_schema", "pg_catalog") or (
-        not table.db and ("pg_catalog", table.name) in RELATIONS
-    )
+def _is_in_catalog(table: exp.Table, is_prefixed: bool) -> bool:
+    if table.db:
+        return table.db == "information_schema"
+    return ("pg_catalog", table.name) in RELATIONS or (is_prefixed and table.name.startswith("pg_"))
 
 
 def _needs_export(function: exp.Func) -> bool:

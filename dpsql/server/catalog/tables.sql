@@ -24,7 +24,8 @@ CREATE TABLE pg_attribute (
     attrelid uint32, attname text, atttypid uint32, attlen int2, attnum int2, attcacheoff int4, atttypmod int4,
     attndims int2, attbyval bool, attalign text, attstorage text, attcompression text, attnotnull bool, atthasdef bool,
     atthasmissing bool, attidentity text, attgenerated text, attisdropped bool, attislocal bool, attinhcount int2,
-    attstattarget int2, attcollation uint32, attacl text[], attoptions text[], attfdwoptions text[], attmissingval text);
+    attstattarget int2, attcollation uint32, attacl text[], attoptions text[], attfdwoptions text[],
+    attmissingval text);
 
 CREATE TABLE pg_auth_members (
     oid uint32, roleid uint32, member uint32, grantor uint32, admin_option bool, inherit_option bool, set_option bool);
@@ -86,7 +87,8 @@ CREATE TABLE pg_extension (
     extconfig uint32[], extcondition text[]);
 
 CREATE TABLE pg_foreign_data_wrapper (
-    oid uint32, fdwname text, fdwowner uint32, fdwhandler uint32, fdwvalidator uint32, fdwacl text[], fdwoptions text[]);
+    oid uint32, fdwname text, fdwowner uint32, fdwhandler uint32, fdwvalidator uint32, fdwacl text[],
+    fdwoptions text[]);
 
 CREATE TABLE pg_foreign_server (
     oid uint32, srvname text, srvowner uint32, srvfdw uint32, srvtype text, srvversion text, srvacl text[],

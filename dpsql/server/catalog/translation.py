@@ -68,6 +68,10 @@ def _translated(node: exp.Expr, is_output: bool) -> exp.Expr:
             return translate_cast(node, is_output)
         case exp.Any() | exp.All() if node.this.unnest().is_string:
             return type(node)(this=exp.paren(array_of(node.this), copy=False))
+        case exp.Table(this=exp.GenerateSeries() as series):  # DuckDB's table function takes no subquery
+            bounds = [series.args[name] for name in ("start", "end", "step") if series.args.get(name)]
+            numbers = exp.alias_(call("unnest", call("generate_series", *bounds)), "generate_series")
+            return exp.Subquery(this=exp.select(numbers), alias=node.args.get("alias"))
         case exp.Like() | exp.ILike() if not isinstance(node.parent, exp.Escape):
             return exp.Escape(this=node.copy(), expression=exp.Literal.string("\\"))
         case exp.Format(this=exp.Literal()):
