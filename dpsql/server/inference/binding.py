@@ -17,6 +17,11 @@ from dpsql.sql.tokens import Statement
 
 Known = Mapping[int, int]  # oids, by the parameter's number
 MOST_TRIED = 32  # parameters that get a binding of their own
+# Not every error: a cancelled statement must stay cancelled.
+UNBOUND = (
+    *(duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError),
+    *(duckdb.PermissionException, duckdb.IOException, duckdb.TransactionException),
+)
 _MOST_PARAMETERS = 65_535
 _BINS_OF_ANY_RELEASE = "(SELECT * EXCLUDE (key) FROM _dp_bin_rows('[]', '', ''))"
 _SAMPLES: dict[int, object] = {
@@ -76,14 +81,14 @@ def columns_of(connection: DuckDBPyConnection, query: Statement, known: Known) -
     samples = {str(number): sample_of(oid) for number, oid in known.items()}
     try:
         return _described(connection, query, samples)
-    except duckdb.Error as error:
+    except UNBOUND as error:
         milder = {name: _milder(sample) for name, sample in samples.items()}
         try:
             columns = _described(connection, query, milder)
-        except duckdb.Error:
+        except UNBOUND:
             raise error from None
     for name in list(samples)[:MOST_TRIED]:
-        with suppress(duckdb.Error):
+        with suppress(*UNBOUND):
             columns = _described(connection, query, milder | {name: samples[name]})
             milder[name] = samples[name]
     return columns

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 
-import duckdb
 from duckdb import DuckDBPyConnection
 
 from dpsql.rewrite.constants import is_constant
 from dpsql.server.inference import plans
-from dpsql.server.inference.binding import MOST_TRIED, Known, columns_of, parameter_numbers
+from dpsql.server.inference.binding import MOST_TRIED, UNBOUND, Known, columns_of, parameter_numbers
 from dpsql.server.inference.hints import Bound, Hint, Like, hints_under, widened
 from dpsql.server.values import oids
 from dpsql.sql import syntax
@@ -69,7 +68,7 @@ class _Inference:
         query = Statement(template.format(*syntax.render(self.connection, expression)), {})
         try:
             return columns_of(self.connection, plans.with_samples(query, self.known), {})[0][1]
-        except duckdb.Error:
+        except UNBOUND:
             return 0
 
     def _probe(self, tree: Node, likes: dict[int, Like]) -> bool:
@@ -87,7 +86,7 @@ class _Inference:
         for oid in _TRIALS:
             try:
                 columns_of(self.connection, plans.with_samples(self.query, self.known | {number: oid}), {})
-            except duckdb.Error:
+            except UNBOUND:
                 continue
             return oid
         return None

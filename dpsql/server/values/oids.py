@@ -47,6 +47,8 @@ def oid_of(type_: DuckDBPyType) -> int:
     """A list of lists is json, since the rows of a Postgres array must be of one length."""
     if type_.id in _LISTS:
         item = cast(DuckDBPyType, type_.children[0][1])
+        if item.id == "uinteger":
+            return array_of(OID)  # as in pg_catalog: asyncpg looks up every other type of array, by an oid[]
         return JSON if item.id in (*_LISTS, *_CARRIED[JSON]) else array_of(oid_of(item))
     if type_.id == "varchar" and str(type_) == "JSON":
         return JSON

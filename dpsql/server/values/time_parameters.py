@@ -3,7 +3,7 @@
 import re
 import struct
 from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from functools import cache
 
 import duckdb
@@ -21,8 +21,9 @@ TYPES = {
 }
 _LAYOUTS = {oids.DATE: "!i", oids.TIMETZ: "!qi", oids.INTERVAL: "!qii"}
 _LONGEST = 200
-_BC = re.compile(r"(\d+-\d+-\d+)(.*) BC(.*)")
-_ZONE_AFTER_A_DATE = re.compile(r"(\d+-\d+-\d+(?: \(BC\))?) [-+][\d:]+")  # as JDBC writes one
+_BC = re.compile(r"\A(\d+-\d+-\d+)(.*) BC(.*)")
+_ZONE_AFTER_A_DATE = re.compile(r"\A(\d+-\d+-\d+(?: \(BC\))?) ?([-+][\d:]+)\Z")  # as JDBC writes one
+_NEEDS_NO_ZONE = re.compile(r"(?i)(:[\d.]+ ?[-+][\d:]+|infinity)\Z")
 
 
 def read_binary(oid: int, data: bytes) -> object:
@@ -51,28 +52,35 @@ def read_text(oid: int, data: bytes) -> object:
 
 
 def _parsed(oid: int, text: str) -> object:
-    text = _BC.sub(r"\1 (BC)\2\3", text)
-    if found := _ZONE_AFTER_A_DATE.fullmatch(text):
-        text = found[1]
+    if oid == oids.INTERVAL:
+        return duckdb.Value(_printed(oid, text.replace("+", "")), TYPES[oid])
+    text = _ZONE_AFTER_A_DATE.sub(r"\1 00:00:00\2", _BC.sub(r"\1 (BC)\2\3", text))
     with suppress(ValueError):
         return _from_iso(oid, text)
+    printed = _printed(oid, text)
+    if oid == oids.TIMESTAMPTZ and not _NEEDS_NO_ZONE.search(text):
+        return text  # for DuckDB to read in the session's zone, which a duckdb.Value does not know
+    return duckdb.Value(printed, TYPES[oid])
+
+
+def _printed(oid: int, text: str) -> str:
     try:
-        ((printed,),) = _parser().execute(f"SELECT $1::{TYPES[oid]}::VARCHAR", [text]).fetchall()
+        return str(_parser().execute(f"SELECT $1::{TYPES[oid]}::VARCHAR", [text]).fetchall()[0][0])
     except duckdb.Error:
         raise ValueError("DuckDB cannot read it") from None
-    return duckdb.Value(text if oid == oids.TIMESTAMPTZ else printed, TYPES[oid])
 
 
 def _from_iso(oid: int, text: str) -> object:
     """As in Postgres, a type without a zone drops one. DuckDB reads an instant without one in the session's."""
     if oid == oids.DATE:
-        return date.fromisoformat(text)
-    if oid == oids.INTERVAL:
-        raise ValueError("a timedelta has no months")
+        return datetime.fromisoformat(text).date()
     value = time.fromisoformat(text) if oid in (oids.TIME, oids.TIMETZ) else datetime.fromisoformat(text)
+    if oid == oids.TIMETZ and value.tzinfo:
+        raise ValueError("DuckDB refuses a Python time that is west of UTC")
     return value if oid in (oids.TIMETZ, oids.TIMESTAMPTZ) else value.replace(tzinfo=None)
 
 
 @cache
 def _parser() -> duckdb.DuckDBPyConnection:
-    return duckdb.connect(config={"threads": 1, "enable_external_access": False})
+    connection = duckdb.connect(config={"threads": 1, "enable_external_access": False})
+    return connection.execute("SET TimeZone = 'UTC'")

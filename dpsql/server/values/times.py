@@ -1,6 +1,7 @@
 """Dates and times as Postgres counts them: days or microseconds from 2000, far past the years that Python has.
 
-DuckDB hands over such a far value as text, and infinity as Python's first or last date.
+DuckDB hands over such a far value as text, and infinity as the very object date.max or datetime.max. A real
+9999-12-31 is equal to that object, and is another one.
 """
 
 import re
@@ -20,8 +21,8 @@ _MOMENT, _TIME = re.compile(f"{_DATE}(?: {_CLOCK})?"), re.compile(_CLOCK)
 
 
 def days_of(value: object) -> int:
-    if type(value) is date and value in (date.min, date.max):
-        return max(ENDLESS_DAYS) if value == date.max else min(ENDLESS_DAYS)
+    if value is date.min or value is date.max:
+        return max(ENDLESS_DAYS) if value is date.max else min(ENDLESS_DAYS)
     days, rest = divmod(micros_of(value, None), DAY)
     if rest:
         raise ValueError("it has a time of day")
@@ -34,7 +35,7 @@ def micros_of(value: object, zone: tzinfo | None) -> int:
         return _far_micros(value)
     if not isinstance(value, date):
         raise ValueError("it is no date")
-    if value in (datetime.max, date.max, datetime.min, date.min):
+    if any(value is end for end in (datetime.max, date.max, datetime.min, date.min)):
         return max(ENDLESS_MICROS) if value.year > 1 else min(ENDLESS_MICROS)
     moment = value if isinstance(value, datetime) else datetime.combine(value, time())
     if moment.tzinfo and not zone:
