@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_STEPS = 256
+_UNSEEN = 0.01  # of the longest bar
+_LETTERS_ACROSS, _LONGEST_NAME, _INCHES_A_NAME = 70, 40, 0.2
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,29 @@ def along(release: Release) -> int:
 
 
 def bars(release: Release, key: int | None, most: int) -> list[Bar]:
-    place = along(release)
+    return _bars_of(release, key, joined_bins(release.frame.axes[along(release)], most))
+
+
+def _bars_of(release: Release, key: int | None, spans: Sequence[Span]) -> list[Bar]:
+    place, found = along(release), []
     box: list[Ranges | None] = [None if key is None else Ranges(((key, key),)) for _ in release.frame.axes]
-    spans, found = joined_bins(release.frame.axes[place], most), []
     for span, periods in zip(spans, periods_in(release.frame.axes[place], spans).tolist(), strict=True):
         box[place] = Ranges((span,))
         found.append(Bar(span, *(figure / periods for figure in release.bar(box))))
     return found
+
+
+def with_empty_ends_joined(release: Release, key: int | None, steps: list[Bar]) -> list[Bar]:
+    """Bounds leave room to spare, which would otherwise take up much of a chart."""
+    top = max(bar.count for bar in steps)
+    full = [place for place, bar in enumerate(steps) if bar.low > 0 or bar.count > _UNSEEN * top]
+    if not full or release.record.kind == "series" or not release.frame.axes[-1].ordered:
+        return steps
+    before, after = (
+        _bars_of(release, key, [(end[0].span[0], end[-1].span[1])]) if end else []
+        for end in (steps[: full[0]], steps[full[-1] + 1 :])
+    )
+    return [*before, *steps[full[0] : full[-1] + 1], *after]
 
 
 def is_heat_map(release: Release, keys: Sequence[int | None]) -> bool:
@@ -76,7 +94,8 @@ def picture(release: Release, parts: Sequence[int | None], format_: str) -> byte
         else:
             across = math.ceil(len(parts) / 4)
             down = math.ceil(len(parts) / across)
-            figure = Figure(figsize=(8 * across, 1.5 + 2.5 * down), layout="constrained")
+            height = max(2.5, _INCHES_A_NAME * len(_names_down(release)))
+            figure = Figure(figsize=(8 * across, 1.5 + height * down), layout="constrained")
             for place, part in enumerate(parts, 1):
                 shared = figure.axes[0] if place > 1 else None
                 _draw(figure.add_subplot(down, across, place, sharey=shared), release, part)
@@ -93,17 +112,30 @@ def _draw(axes: "Axes", release: Release, part: int | None) -> None:
     axis, steps = release.frame.axes[along(release)], bars(release, part, _MOST_STEPS)
     counts, lows, highs = np.array([(bar.count, bar.low, bar.high) for bar in steps]).T
     band = f"95% ({release.record.covers})"
-    if axis.type.kind == "category":
+    run = bins_a_step(axis, _MOST_STEPS)
+    step = "period" if release.record.kind == "series" else "bin" if run == 1 else f"{run:,} bins"
+    labels = [release.frame.columns[along(release)], f"rows per {step}"]
+    errors, places = [counts - lows, highs - counts], range(len(steps))
+    if names := _names_down(release):
+        axes.barh(places, counts, xerr=errors, capsize=2, tick_label=names, label=f"estimate, {band}")
+        axes.set_ylim(len(steps) - 0.5, -0.5)
+        labels.reverse()
+    elif axis.type.kind == "category":
         names = [label(axis, bar.span) for bar in steps]
-        axes.bar(names, counts, yerr=[counts - lows, highs - counts], capsize=3, label=f"estimate, {band}")
-        axes.tick_params(axis="x", labelrotation=90 * (len(names) * (max(map(len, names)) + 2) > 70))
+        axes.bar(places, counts, yerr=errors, capsize=3, tick_label=names, label=f"estimate, {band}")
     else:
         edges = positions(axis, [bar.span for bar in steps])
         if axis.type.temporal:
             axes.tick_params(axis="x", labelrotation=30)
         axes.fill_between(edges, [*lows, lows[-1]], [*highs, highs[-1]], step="post", alpha=0.3, lw=0, label=band)
         axes.step(edges, [*counts, counts[-1]], where="post", lw=1, label="estimate")
-    run = bins_a_step(axis, _MOST_STEPS)
-    axes.set(title=title(release, part), xlabel=release.frame.columns[along(release)])
-    step = "period" if release.record.kind == "series" else "bin" if run == 1 else f"{run:,} bins"
-    axes.set_ylabel(f"rows per {step}")
+    axes.set(title=title(release, part), xlabel=labels[0], ylabel=labels[1])
+
+
+def _names_down(release: Release) -> list[str]:
+    """Of categories that do not fit side by side, and so get a line each; otherwise none."""
+    axis = release.frame.axes[along(release)]
+    names = [] if axis.ordered else [label(axis, span) for span in joined_bins(axis, _MOST_STEPS)]
+    if len(names) * (max(map(len, names), default=0) + 2) <= _LETTERS_ACROSS:
+        return []
+    return [name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…" for name in names]

@@ -1,5 +1,6 @@
 """`dpsql demo`: a synthetic table, one call that publishes it, and private answers beside the true ones."""
 
+from dpsql.shell.plot import dot_plot
 from dpsql.shell.shell import Shell
 
 PATIENTS = """
@@ -23,6 +24,8 @@ def run_demo(shell: Shell) -> None:
     _step(shell, "patients holds 100,000 made-up people. The curator publishes the table, once:", _PUBLISH)
     _step(shell, "Analysts then ask as often as they like, at no further cost:", _GROUPED)
     _truth(shell, _GROUPED)
+    print("\nEach column can be drawn:\n\n    .plot patients.age\n")
+    dot_plot(shell, "patients.age")
     _step(shell, "A range count is two lookups:", _COUNT)
     _truth(shell, _COUNT)
     _step(shell, "The ledger holds what was spent. SELECT * FROM patients would be refused.", "FROM dp_budget();")

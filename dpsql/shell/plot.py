@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dpsql.connection import open_session
 from dpsql.errors import DPSQLError, DPSQLWarning
-from dpsql.releases.chart import along, bars, is_heat_map, picture, title
+from dpsql.releases.chart import along, bars, is_heat_map, picture, title, with_empty_ends_joined
 from dpsql.releases.heat_map import HeatMap, in_a_square, summed_over
 from dpsql.releases.library import Library
 from dpsql.releases.release import Release
@@ -91,6 +91,8 @@ def _bar_charts(shell: Shell, release: Release, parts: list[int | None]) -> None
     axis = release.frame.axes[along(release)]
     most = 200 if axis.type.kind == "category" else _LINES if len(parts) == 1 else _LINES // 2
     charts = [bars(release, part, most) for part in parts]
+    if len(parts) == 1:
+        charts = [with_empty_ends_joined(release, parts[0], charts[0])]
     room, every = columns_of(shell.out) or 80, [bar for chart in charts for bar in chart]
     labels = [cut(one_line(label(axis, bar.span)), room // 3) for bar in charts[0]]
     figures = {bar: (f"{bar.count:z,.0f}", f"±{(bar.high - bar.low) / 2:,.0f}") for bar in every}
