@@ -19,6 +19,7 @@ bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.series
+	$(BIN)/python -m benchmarks.server
 	$(BIN)/python -m benchmarks.series_accuracy
 	$(BIN)/python -m benchmarks.accuracy $(HISTOGRAMS)
 	$(BIN)/python -m benchmarks.calibration

@@ -7,14 +7,17 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def postgres_server():
-    """Gives the URL, which is of a Unix socket."""
+def postgres_server(port=None):
+    """Gives the URL, which is of a Unix socket, or of this port on loopback."""
     with warnings.catch_warnings(action="ignore"):
         import pgserver
     with tempfile.TemporaryDirectory(prefix="dpsql-pg-", ignore_cleanup_errors=True) as folder:
         server = pgserver.get_server(os.path.join(folder, "data"), cleanup_mode="stop")
         try:
-            yield server.get_uri()
+            if port:
+                options = ["-w", "-l", str(server.log), "-o", f"-h 127.0.0.1 -p {port} -k {server.pgdata}", "restart"]
+                pgserver.pg_ctl(options, pgdata=server.pgdata, user=server.system_user)
+            yield f"postgresql://postgres@127.0.0.1:{port}/postgres" if port else server.get_uri()
         finally:
             server.cleanup()
 

@@ -13,7 +13,7 @@ from dpsql.server import describing
 from dpsql.server.catalog import PgCatalog
 from dpsql.server.locked import open_locked, served_tables
 from dpsql.server.settings import SPELLED, Settings, named_in, seconds_of
-from dpsql.server.sqlstate import Failure
+from dpsql.server.sqlstate import Failure, Fatal
 from dpsql.server.statements import Command, with_main_for_public
 from dpsql.server.terms import Limits
 from dpsql.server.transactions import Transaction
@@ -75,11 +75,13 @@ class Analyst:
         self._parameter_oids.cache_clear()
 
     def _open_again(self) -> None:
-        before = self._opened
-        self._open()
-        before.con.close()
-        for name in ("timezone", "search_path"):
-            self._apply(name, self.settings.values[name])
+        try:
+            self._opened.con.close()
+            self._open()
+            for name in ("timezone", "search_path"):
+                self._apply(name, self.settings.values[name])
+        except BaseException:
+            raise Fatal("08006", "The releases could not be opened again. Connect again.") from None
 
     def _refresh(self) -> None:
         if self._export is self._watchdog.export:

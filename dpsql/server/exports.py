@@ -35,6 +35,7 @@ class Exports:
         self._numbers = itertools.count()
         self._seen = self._tried = self._served = self._stamp()
         self._due, self._problem = 0.0, ""
+        self._before: Path | None = None
         self._making: tuple[BaseProcess, Connection, Path] | None = None
         self.current = self._start(renewing=False)
         if problem := self._finish():
@@ -57,11 +58,12 @@ class Exports:
             self._making[0].join()
 
     def _take(self, made: Path) -> bool:
-        """Clients that have the old export open keep it until they let go."""
+        """The export before stays, as a client may be about to open it. One that is open outlasts its removal."""
         problem = self._finish()
-        shutil.rmtree((made if problem else self.current).parent)
+        if unused := made if problem else self._before:
+            shutil.rmtree(unused.parent)
         if not problem:
-            self.current, self._served = made, self._tried
+            self._before, self.current, self._served = self.current, made, self._tried
             self._tell(f"{self._source} has changed, and is served anew.")
         elif problem != self._problem:
             self._tell(f"The earlier releases are still served. {problem}")

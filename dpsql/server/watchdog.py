@@ -54,7 +54,8 @@ class Watchdog:
                 self._working = False
         except (Exception, KeyboardInterrupt) as error:
             self._working = False
-            raise self._reason or failure_of(error, self._limits.megabytes) from None
+            stopped = None if isinstance(error, Fatal) else self._reason
+            raise stopped or failure_of(error, self._limits.megabytes) from None
 
     def _break_off(self, *_: object) -> None:
         if self._working and self._reason:
