@@ -3,15 +3,50 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from dpsql.errors import DPSQLError, DPSQLWarning
+from dpsql.errors import (
+    DatabaseError,
+    DataError,
+    DPSQLError,
+    DPSQLWarning,
+    Error,
+    IntegrityError,
+    InterfaceError,
+    InternalError,
+    NotSupportedError,
+    OperationalError,
+    ProgrammingError,
+)
+from dpsql.errors import Warning as Warning  # not in __all__, where it would hide the built-in
 
 if TYPE_CHECKING:
-    from dpsql.connection import connect
     from dpsql.methods.array import private_histogram
+    from dpsql.python.connection import connect
+    from dpsql.python.types import *  # noqa: F403
     from dpsql.session.macros import register
 
-__all__ = ["DPSQLError", "DPSQLWarning", "connect", "private_histogram", "register"]
-_HOMES = {"connect": "connection", "register": "session.macros", "private_histogram": "methods.array"}
+__version__ = "0.1.0"
+apilevel, threadsafety, paramstyle = "2.0", 1, "qmark"
+
+__all__ = [
+    "DPSQLError",
+    "DPSQLWarning",
+    "DataError",
+    "DatabaseError",
+    "Error",
+    "IntegrityError",
+    "InterfaceError",
+    "InternalError",
+    "NotSupportedError",
+    "OperationalError",
+    "ProgrammingError",
+    "connect",
+    "private_histogram",
+    "register",
+]
+_TYPE_OBJECTS = ("STRING", "BINARY", "NUMBER", "DATETIME", "ROWID")
+_CONSTRUCTORS = ("Date", "Time", "Timestamp", "DateFromTicks", "TimeFromTicks", "TimestampFromTicks", "Binary")
+_HOMES = {"connect": "python.connection", "register": "session.macros", "private_histogram": "methods.array"}
+_HOMES |= dict.fromkeys(_TYPE_OBJECTS + _CONSTRUCTORS, "python.types")
 
 
 def __getattr__(name: str) -> object:
@@ -23,4 +58,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*{*__all__, *_HOMES}, "Warning", "__version__", "apilevel", "paramstyle", "threadsafety"]

@@ -1,4 +1,4 @@
-"""dpsql.connect: a DuckDB connection that answers from releases and guards the rows."""
+"""What every door opens: a DuckDB connection that answers from releases and guards the rows."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import duckdb
 
 from dpsql.axes.values import value_text
-from dpsql.errors import DPSQLError, notify
+from dpsql.errors import DPSQLError
 from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
 from dpsql.passwords import hide_passwords, without_passwords
@@ -21,7 +21,7 @@ from dpsql.session.attachments import Attachments
 from dpsql.session.macros import Macros
 from dpsql.session.runner import Runner
 from dpsql.sql.catalog import Catalog
-from dpsql.sql.quoting import fold, quote_name
+from dpsql.sql.quoting import fold
 from dpsql.sql.tokens import Parameters, Statement
 
 if TYPE_CHECKING:
@@ -29,20 +29,10 @@ if TYPE_CHECKING:
     from dpsql.releases.view import ReleaseView
 
 Row = tuple[Any, ...]
+Params = Sequence[object] | Mapping[str, object] | None
 _LONGEST, _DEEPEST = 10**6, 200
 _WAIT_SECONDS = 5
 _TOO_DEEP = "The SQL is nested too deeply to be checked. Flatten it, with IN lists or CTEs."
-
-
-def connect(path: str | os.PathLike[str] = ":memory:", read_only: bool = False) -> "Connection":
-    """Open a DuckDB database, or make one. Its ledger and releases live in the same file.
-
-    A data file, such as patients.csv, opens as a table, with its ledger in a small file beside it.
-    """
-    opened = open_session(os.fspath(path), read_only, Options())
-    for note in opened.loaded.notes if opened.loaded else ():
-        notify(note)
-    return opened.con
 
 
 @dataclass(frozen=True)
@@ -121,7 +111,7 @@ class Connection:
         self._runner.forget()
         return self._raw
 
-    def execute(self, sql: str, params: Sequence[object] | Mapping[str, object] | None = None) -> Self:
+    def execute(self, sql: str, params: Params = None) -> Self:
         """Run one statement or several. The parameters and the result are the last one's."""
         parameters = _by_name(params)
         self._answer = Answer({}, [])  # a failure must not leave an earlier result to be fetched
@@ -149,15 +139,18 @@ class Connection:
         for statement in statements:
             given = parameters if statement is statements[-1] else {}
             _check_parameters(statement, given)
-            answer = self._runner.run(
+            answer = self._run_one(
                 Statement(sql if len(statements) == 1 else statement.query, given), statement.type.name
             )
         return answer
 
+    def _run_one(self, statement: Statement, kind: str) -> Answer | None:
+        return self._runner.run(statement, kind)
+
     @property
     def description(self) -> list[Row] | None:
         if self._answer is None:
-            return list(self._raw.description)
+            return list(self._raw.description or ()) or None
         return [(name, duckdb.sqltype(type_), *[None] * 5) for name, type_ in self._answer.columns.items()] or None
 
     def fetchone(self) -> Row | None:
@@ -172,16 +165,6 @@ class Connection:
     def fetchall(self) -> list[Row]:
         return self._raw.fetchall() if self._answer is None else self.fetchmany(len(self._answer.rows))
 
-    def df(self) -> Any:
-        """The rest of the result as a pandas DataFrame."""
-        if self._answer is not None:
-            rows, columns = self.fetchall(), self._answer.columns.items()
-            lists = ", ".join(f"system.main.unnest(?::{type_}[]) AS {quote_name(name)}" for name, type_ in columns)
-            self._raw.execute(
-                f"SELECT {lists or 'NULL LIMIT 0'}", [[row[i] for row in rows] for i in range(len(columns))]
-            )
-        return self._raw.df()
-
     def cursor(self) -> "Connection":
         return Connection(self._runner.cursor())
 
@@ -189,8 +172,10 @@ class Connection:
         if self._first:
             self._runner.attachments.close()
             self._library.drop_if_unused()
-        self._runner.scratch.clear()
-        self.raw.close()
+        self._runner.end_statement()
+        self._runner.forget()
+        self._answer = None
+        self._raw.close()
 
     def attach(self, name: str, source: object) -> None:
         """Reach the tables of a postgresql:// URL or a SparkSession as name.table. Only counts ever come back."""
@@ -218,7 +203,7 @@ class Connection:
         )
 
 
-def _by_name(params: Sequence[object] | Mapping[str, object] | None) -> Parameters:
+def _by_name(params: Params) -> Parameters:
     if isinstance(params, list | tuple):
         return {str(position): value for position, value in enumerate(params, 1)}
     if isinstance(params, Mapping):

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dpsql.connection import connect
-from dpsql.errors import DPSQLError
+from dpsql.connection import open_session
+from dpsql.errors import DPSQLError, notify
 from dpsql.files.decoding import read_text
 from dpsql.files.missing import looks_missing
+from dpsql.files.options import Options
 from dpsql.methods.array import whole_counts
 from dpsql.privacy.noise import Counts
 from dpsql.releases.library import Library
@@ -54,7 +55,10 @@ def _is_heading(cell: str) -> bool:
 
 def column_counts(database: Path, table: str, column: str, shape: dict[str, str]) -> Counts:
     """`shape` may hold lo, hi, bins and width. A missing bound is the column's exact one."""
-    with connect(database, read_only=True) as con:
+    with open_session(str(database), True, Options()) as opened:
+        con = opened.con
+        for note in opened.loaded.notes if opened.loaded else ():
+            notify(note)
         library = Library(con.raw)
         caller = Caller(library, Catalog(library.catalog(con.raw).relations, "UTC"), Attachments(library))
         relation = caller.table(table)

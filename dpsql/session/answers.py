@@ -1,10 +1,12 @@
 """What a statement leaves behind."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from dpsql.histograms.lookups import as_count
 from dpsql.releases.release import Box, Release
+from dpsql.session.estimates import with_bars
 
 
 @dataclass
@@ -28,3 +30,9 @@ class Answered:
             return None
         _, low, high = self.releases[0].bar(self.box)
         return as_count(low), as_count(high)
+
+    def with_bars(self, rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+        """The answer's rows, with each estimate and the ends of its bar as one value."""
+        if (ends := self.count_bar()) is not None:
+            return (with_bars((*row, *ends), [0]) for row in rows)
+        return (with_bars(row, self.bars) for row in rows) if self.bars else iter(rows)

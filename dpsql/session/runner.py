@@ -3,7 +3,7 @@
 What a plain count does not need is imported where it is used, so that the first answer comes sooner.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -49,6 +49,7 @@ class Runner:
         self._macros, self._functions, self._counts = macros, FunctionList(connection), Counts()
         self._seen = (Store.generation, Runner._changes)
         self._catalog: Catalog | None = None
+        self._has_frames = False
 
     def cursor(self) -> "Runner":
         return Runner(self.library, self.attachments, self._macros, self.connection.cursor())
@@ -86,9 +87,21 @@ class Runner:
         answer, self.answered = counted
         return answer
 
-    def run(self, typed: Statement, kind: str) -> Answer | None:
-        self._refresh()
+    def end_statement(self) -> None:
+        """Take back what the last statement was lent."""
         self.scratch.clear()
+        if self._has_frames:
+            self._has_frames = False
+            self.forget()
+
+    def run(self, typed: Statement, kind: str, frames: Mapping[str, object] | None = None) -> Answer | None:
+        """`frames` are tables, by their names, for this statement alone."""
+        self.end_statement()
+        for name, frame in (frames or {}).items():
+            self.scratch.lend(name, frame)
+            self._has_frames = True
+            self.forget()
+        self._refresh()
         self.answered = Answered()
         if kind == "TRANSACTION":  # it must work in an aborted transaction, where the catalog cannot be read
             self.connection.execute(typed.sql)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, TextIO
 
-from dpsql.shell.estimates import NOISE_MARK, Estimated
+from dpsql.session.estimates import NOISE_NOTE, Estimated
 from dpsql.shell.terminal import columns_of, cut, one_line, width
 
 _SHOWN, _NARROWEST = 40, 12
@@ -51,7 +51,7 @@ def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) 
         file=out,
     )
     if any(isinstance(value, Estimated) and value.may_be_noise for column in values for value in column):
-        print(f"{NOISE_MARK} Noise could account for this: its bar holds zero.", file=out)
+        print(NOISE_NOTE, file=out)
     if total > _SHOWN:
         print(f"{total:,} rows; {total - _SHOWN:,} are not shown. CSV and JSON have them all.", file=out)
     if hidden:
@@ -64,19 +64,11 @@ def _readable(values: Sequence[Any]) -> list[str]:
     if not any(isinstance(value, Estimated) for value in values):
         return plain
     pairs = [
-        _with_bar(value) if isinstance(value, Estimated) else (text, "")
+        value.texts(lambda end: one_line(as_text(end))) if isinstance(value, Estimated) else (text, "")
         for value, text in zip(values, plain, strict=True)
     ]
     widest = max(width(bar) for _, bar in pairs)
     return [f"{text} {bar}" + " " * (widest - width(bar)) for text, bar in pairs]
-
-
-def _with_bar(estimated: Estimated) -> tuple[str, str]:
-    if not estimated.is_number:
-        value, low, high = (one_line(as_text(end)) for end in (estimated.value, estimated.low, estimated.high))
-        return value, f"({low} to {high})"
-    value, bar = estimated.number_texts()
-    return value, bar + NOISE_MARK * estimated.may_be_noise
 
 
 def _plain(values: Sequence[Any]) -> list[str]:

@@ -13,7 +13,6 @@ import numpy as np
 from dpsql.connection import Opened, Row
 from dpsql.errors import DPSQLWarning
 from dpsql.session.runner import calls_in
-from dpsql.shell.estimates import with_bars
 from dpsql.shell.footers import answer_lines, spending, spending_lines
 from dpsql.shell.output import MODES, Rows
 from dpsql.shell.terminal import harmless, remark, report
@@ -58,7 +57,7 @@ class Shell:
             names = [column[0] for column in con.description or ()]
             del names[len(names) - 2 * len(runner.answered.bars) :]
             if names and names != ["Success"] and not (statement.starts(*_SILENT) and not statement.find("returning")):
-                self.show(names, self._with_bars(self._rows()) if self.mode == "box" else self._rows())
+                self.show(names, runner.answered.with_bars(self._rows()) if self.mode == "box" else self._rows())
             if not statement.starts("explain", "describe"):
                 lines = list(answer_lines(runner.answered))
             if lines and any(call.name.startswith(("dp_histogram", "dp_publish")) for call in calls_in(statement)):
@@ -73,12 +72,6 @@ class Shell:
             report("Notice", "Changes last only until you leave: the file is not written. dpsql load makes a database.")
         if self.timer:
             remark(f"Run time: {time.perf_counter() - start:.3f} s")
-
-    def _with_bars(self, rows: Iterator[Row]) -> Iterator[Sequence[object]]:
-        answered = self.opened.runner.answered
-        if (ends := answered.count_bar()) is not None:
-            return (with_bars((*row, *ends), [0]) for row in rows)
-        return (with_bars(row, answered.bars) for row in rows) if answered.bars else rows
 
     def _rows(self) -> Iterator[Row]:
         singles = [str(column[1]) == "FLOAT" for column in self.opened.con.description or ()]

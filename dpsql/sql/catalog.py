@@ -15,6 +15,7 @@ from dpsql.sql.quoting import fold, quote_name, readable_name
 
 STORE_SCHEMA = "_dpsql"
 SIDE_LEDGER = "_dpsql_ledger"  # the name under which the ledger beside a data file is attached
+FRAME_DATABASE = "_dp_frame_"  # opens the name of a database in memory that holds one registered frame
 REMOTE_MARK = "[dpsql remote]"  # opens the comment of a view that stands for a remote table
 FILE_MARK = "[dpsql file]"  # in the comment of that file's table
 _NAME_PART = re.compile(r'\s*(?:"((?:[^"]|"")*)"|([^."]+?))\s*(?:\.|\Z)')
@@ -174,7 +175,8 @@ def definition_of(connection: DuckDBPyConnection, table: Relation) -> str:
 
 
 def _origin(database: str, path: str | None, home: str) -> str:
-    if database == home:
+    """A registered frame counts as a table of the ledger's own database, so that its name keeps its account."""
+    if database == home or (not path and database.startswith(FRAME_DATABASE)):
         return ""
     return os.path.realpath(path) if path else f"memory:{fold(database)}"
 

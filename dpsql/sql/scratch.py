@@ -39,9 +39,12 @@ class Scratch:
     def table(self, arrays: Mapping[str, NDArray[Any]]) -> list[str]:
         """Gives its path."""
         name = f"_dp_scratch_{next(self._numbers)}"
-        self._connection.register(name, dict(arrays))
-        self._tables.append(name)
+        self.lend(name, dict(arrays))
         return ["temp", "main", name]
+
+    def lend(self, name: str, frame: object) -> None:
+        self._connection.register(name, frame)
+        self._tables.append(name)
 
     def task(self, task: Task) -> str:
         name = uuid.uuid4().hex

@@ -1,12 +1,13 @@
-"""A value with its error bar, as the box shows it: 34,900 ±2,100."""
+"""A value with its error bar, as it is shown: 34,900 ±2,100."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 NOISE_MARK = "*"
+NOISE_NOTE = f"{NOISE_MARK} Noise could account for this: its bar holds zero."
 _LOPSIDED = 2  # a bar that reaches so many times further one way is shown by its ends
 
 
@@ -23,6 +24,13 @@ class Estimated:
     @property
     def may_be_noise(self) -> bool:
         return self.is_number and self.low <= 0 <= self.high and self.low < self.high
+
+    def texts(self, as_text: Callable[[object], str]) -> tuple[str, str]:
+        """The value and its bar. `as_text` spells what is no number."""
+        if not self.is_number:
+            return as_text(self.value), f"({as_text(self.low)} to {as_text(self.high)})"
+        value, bar = self.number_texts()
+        return value, bar + NOISE_MARK * self.may_be_noise
 
     def number_texts(self) -> tuple[str, str]:
         """Both are rounded to the second digit of the bar."""

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from dpsql.shell.estimates import Estimated, with_bars
+from dpsql.session.estimates import Estimated, with_bars
 
 
 @pytest.mark.parametrize(

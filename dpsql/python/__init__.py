@@ -1,0 +1,1 @@
+"""The Python door: dpsql.connect, with DuckDB's habits, PEP 249 and SQLAlchemy."""

@@ -1,0 +1,1 @@
+"""The SQLAlchemy dialect, dpsql:///file."""

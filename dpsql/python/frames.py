@@ -1,0 +1,109 @@
+"""Registered frames. Each is copied to a database of its own in memory, which joins a cursor's search path.
+
+The copy cannot change under a call that scans it twice, and none of it reaches the file. A new database is seen even
+by a transaction that has begun, as a new table in an old one would not be.
+"""
+
+import threading
+import uuid
+import weakref
+from contextlib import suppress
+
+import duckdb
+
+from dpsql.errors import DPSQLError
+from dpsql.releases.library import Library
+from dpsql.sql.catalog import FRAME_DATABASE, Catalog, Relation, describe
+from dpsql.sql.quoting import fold, quote_name, quote_text
+
+
+class Frames:
+    """Shared by all the cursors of a connection."""
+
+    def __init__(self, library: Library) -> None:
+        self._library, self._lock = library, threading.Lock()
+        self._databases: dict[str, str] = {}  # by the frame's name, folded
+        self._originals: list[tuple[str, weakref.ref[object]]] = []
+        self.changes = 0
+
+    def register(self, name: str, frame: object, catalog: Catalog) -> None:
+        if not isinstance(name, str) or not name or "\0" in name:
+            raise DPSQLError("A frame's name must be a text, as in register('patients', frame).")
+        if any(not table.database.startswith(FRAME_DATABASE) for table in catalog.resolve([name])):
+            raise DPSQLError(f"There is a table or view called {name} already. Drop it, or choose another name.")
+        database = self._copy(name, frame)
+        with self._lock:
+            self._detach(name)
+            self._databases[fold(name)] = database
+            self.changes += 1
+            self._originals = [(known, original) for known, original in self._originals if original() is not None]
+            with suppress(TypeError):  # a dict of arrays, which no query finds as a variable
+                self._originals.append((name, weakref.ref(frame)))
+
+    def unregister(self, name: str) -> None:
+        with self._lock:
+            self._detach(name)
+
+    def close(self) -> None:
+        """Another connection to the same file would keep them in memory."""
+        for name in list(self._databases):
+            with suppress(duckdb.Error):
+                self.unregister(name)
+
+    def is_protected(self, name: str) -> bool:
+        """Whether a frame of that name would be."""
+        return bool(self._library.ledger.of(Relation("", "main", name, "")))
+
+    def protected_as(self, frame: object) -> str | None:
+        """A protected name under which this very object was registered."""
+        return next((name for name, known in self._originals if known() is frame and self.is_protected(name)), None)
+
+    def show_to(self, connection: duckdb.DuckDBPyConnection) -> None:
+        """Put them at the end of a cursor's search path, which USE may have replaced."""
+        ((path, database, schema),) = connection.execute(
+            "SELECT system.main.current_setting('search_path'), "
+            "system.main.current_database(), system.main.current_schema()"
+        ).fetchall()
+        own = [entry for entry in path.split(",") if entry and not entry.startswith(FRAME_DATABASE)]
+        with self._lock:
+            frames = [f"{database}.main" for database in self._databases.values()]
+            wanted = ",".join([*(own or [quote_name(database, schema)]), *frames])
+            if wanted != path:
+                connection.execute(f"SET search_path = {quote_text(wanted)}")
+
+    def _detach(self, name: str) -> None:
+        if database := self._databases.pop(fold(name), None):
+            self._library.store.rows(f"DETACH DATABASE IF EXISTS {database}")
+            self.changes += 1
+
+    def _copy(self, name: str, frame: object) -> str:
+        """Gives the new database. Categories become text: as an ENUM, the type would show the values."""
+        database = f"{FRAME_DATABASE}{uuid.uuid4().hex[:12]}"
+        with self._library.store.cursor() as cursor:
+            try:
+                cursor.register("_dp_original", frame)
+            except duckdb.Error as error:
+                raise self._unreadable(name, frame, error) from None
+            columns = ", ".join(
+                f"{quote_name(column)}{'::VARCHAR' * type_.startswith('ENUM')} AS {quote_name(column)}"
+                for column, type_ in describe(cursor, "_dp_original").items()
+            )
+            cursor.execute(f"ATTACH ':memory:' AS {database} (READ_WRITE)")
+            try:
+                cursor.execute(
+                    f"CREATE TABLE {quote_name(database, 'main', name)} AS SELECT {columns} FROM _dp_original"
+                )
+            except BaseException as error:
+                cursor.execute(f"DETACH {database}")
+                if isinstance(error, duckdb.Error):
+                    raise self._unreadable(name, frame, error) from None
+                raise
+        return database
+
+    def _unreadable(self, name: str, frame: object, error: duckdb.Error) -> DPSQLError:
+        """DuckDB's words may hold a value."""
+        cause = "" if self.is_protected(name) else f" DuckDB says: {str(error).splitlines()[0]}"
+        return DPSQLError(
+            f"This {type(frame).__name__} cannot be read as the table {name}. "
+            f"Give a pandas or Polars DataFrame or an Arrow table, with one type to a column.{cause}"
+        )
