@@ -1,12 +1,12 @@
 """The types of a statement's parameters and result, before it has values. The statement is bound and never run."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
 from dpsql.errors import DPSQLError
-from dpsql.server.inference.binding import UNBOUND, as_query, columns_of, parameter_numbers
+from dpsql.server.inference.binding import as_query, columns_of, parameter_numbers
 from dpsql.server.inference.parameters import infer
 from dpsql.server.values import TEXT
 from dpsql.sql.tokens import Statement
@@ -18,9 +18,13 @@ def parameter_oids(connection: DuckDBPyConnection, sql: str, given: Sequence[int
     numbers = parameter_numbers(statement)
     known = {number: oid for number, oid in enumerate(given, 1) if oid}
     if numbers - known.keys():
-        with suppress(*UNBOUND, DPSQLError, RecursionError):  # binding or running it will say what is wrong
-            if query := as_query(connection, statement):
-                known = infer(connection, query, known)
+        try:
+            query = as_query(connection, statement)
+            known = infer(connection, query, known) if query else known
+        except duckdb.InterruptException:
+            raise
+        except (duckdb.Error, DPSQLError, RecursionError):
+            pass  # binding or running it will say what is wrong
     return [known.get(number, TEXT) for number in range(1, max([len(given), *numbers]) + 1)]
 
 

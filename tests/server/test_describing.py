@@ -66,6 +66,7 @@ def exported(tmp_path_factory):
         ("SELECT coalesce($1, d), CASE WHEN $2 THEN x ELSE $3 END FROM kinds", "date bool float8"),
         ("SELECT round(x, $1), substr(s, $2), lag(n, $3) OVER (ROWS $4 PRECEDING) FROM kinds", "int4 int8 int8 int8"),
         ("WITH k AS (FROM kinds WHERE n > $1) FROM k WHERE $2 IN (SELECT d FROM kinds)", "int8 date"),
+        ("SELECT d - $1 FROM kinds WHERE d > current_date - $2 AND z > now() - $3", "date int4 interval"),
         ("FROM range($1) LIMIT $2 * 10 OFFSET $3", "int8 int8 int8"),
         ("SELECT $3::DATE, '$4' -- $5", "text text date"),
         ("FROM kinds WHERE n > ? AND d < ?", "int8 date"),
@@ -132,6 +133,16 @@ def test_nothing_is_run():
         assert not calls
         con.execute("SELECT spy()").fetchall()
         assert calls
+
+
+def test_a_refused_sample_does_not_end_the_transaction(exported):
+    sql = "SELECT round(x, $1), $2, abs($3), range FROM kinds, range($4), dp_range($5, $6, $7)"
+    exported.execute("BEGIN")
+    try:
+        oids = parameter_oids(exported.raw, sql, [types["int8"].oid] * 2)
+        assert [name_of(oid) for _, oid in result_columns(exported.raw, sql, oids)][:2] == ["float8", "int8"]
+    finally:
+        exported.execute("ROLLBACK")
 
 
 def test_a_query_that_does_not_bind_gives_duckdbs_error(exported):

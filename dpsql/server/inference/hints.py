@@ -11,6 +11,7 @@ _ARITHMETIC = ("+", "-", "*", "/", "//", "%")
 _OF_ONE_TYPE = ("greatest", "least", "nullif", "ifnull", "list_value", "mod")
 _SEARCHES = ("contains", "list_contains", "array_contains", "list_has", "array_has", "list_position")
 _END_IN_A_FRACTION = ("dp_low", "dp_high", "quantile", "quantile_cont", "quantile_disc", "approx_quantile")
+_NOW = (*syntax.CLOCKS, "now", "today")
 _INTEGERS = (oids.INT2, oids.INT4, oids.INT8)
 
 
@@ -107,7 +108,9 @@ def _scalar(query: Node) -> Node:
 
 
 def _in_a_call(call: Node, name: str, arguments: list[Node]) -> Iterator[tuple[Node, Hint]]:
-    if name in _ARITHMETIC:
+    if name == "-" and len(arguments) == 2 and syntax.name_of(arguments[0]) in _NOW:
+        yield from _alike(arguments, "+")  # a time ago is meant, where Postgres would take a second time
+    elif name in _ARITHMETIC:
         yield from _alike(arguments, name)
     elif name in _OF_ONE_TYPE:
         yield from _alike(arguments)

@@ -6,14 +6,22 @@ from duckdb import DuckDBPyConnection
 
 from dpsql.rewrite.constants import is_constant
 from dpsql.server.inference import plans
-from dpsql.server.inference.binding import MOST_TRIED, UNBOUND, Known, columns_of, parameter_numbers
+from dpsql.server.inference.binding import MOST_TRIED, binds, columns_of, parameter_numbers
 from dpsql.server.inference.hints import Bound, Hint, Like, hints_under, widened
+from dpsql.server.inference.samples import Known, narrowed, spelt_out
 from dpsql.server.values import oids
 from dpsql.sql import syntax
 from dpsql.sql.syntax import Node
 from dpsql.sql.tokens import Statement
 
-_TRIALS = (oids.TEXT, oids.FLOAT8, oids.INT8, oids.TIMESTAMP, oids.array_of(oids.TEXT))
+_TRIALS = {
+    oids.TEXT: "'day'::VARCHAR",
+    oids.FLOAT8: "0.5::DOUBLE",
+    oids.INT8: "(1)",
+    oids.TIMESTAMP: "TIMESTAMP '2000-01-01'",
+    oids.INTERVAL: "INTERVAL '1 day'",
+    oids.array_of(oids.TEXT): "['day']",
+}
 
 
 def infer(connection: DuckDBPyConnection, query: Statement, given: Known) -> dict[int, int]:
@@ -65,11 +73,8 @@ class _Inference:
 
     def _type_of(self, template: str, expression: Node) -> int:
         """0 if it cannot be bound."""
-        query = Statement(template.format(*syntax.render(self.connection, expression)), {})
-        try:
-            return columns_of(self.connection, plans.with_samples(query, self.known), {})[0][1]
-        except UNBOUND:
-            return 0
+        query = self._spelt_out(Statement(template.format(*syntax.render(self.connection, expression)), {}))
+        return columns_of(self.connection, query, {})[0][1] if binds(self.connection, query) else 0
 
     def _probe(self, tree: Node, likes: dict[int, Like]) -> bool:
         """Whether any of the types was found."""
@@ -80,13 +85,11 @@ class _Inference:
         return bool(found)
 
     def chosen_by_duckdb(self, number: int) -> int | None:
-        return plans.parameter_type(self.connection, plans.with_samples(self.query, self.known, left_open=number))
+        return plans.parameter_type(self.connection, self._spelt_out(self.query, {number: "$1"}))
 
     def by_trial(self, number: int) -> int | None:
-        for oid in _TRIALS:
-            try:
-                columns_of(self.connection, plans.with_samples(self.query, self.known | {number: oid}), {})
-            except UNBOUND:
-                continue
-            return oid
-        return None
+        tried = ((oid, self._spelt_out(self.query, {number: sql})) for oid, sql in _TRIALS.items())
+        return next((oid for oid, query in tried if binds(self.connection, query)), None)
+
+    def _spelt_out(self, query: Statement, instead: dict[int, str] | None = None) -> Statement:
+        return spelt_out(query, narrowed(self.known), instead)

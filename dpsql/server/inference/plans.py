@@ -7,38 +7,16 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from dpsql.guard.plan import bind
-from dpsql.server.inference.binding import Known, sample_of
 from dpsql.server.inference.hints import Like, hints_under
-from dpsql.server.values import encoder, oids
+from dpsql.server.inference.samples import Known, narrowed, spelt_out
+from dpsql.server.values import oids
 from dpsql.sql import syntax
-from dpsql.sql.quoting import quote_text
 from dpsql.sql.syntax import Node
 from dpsql.sql.tokens import Statement
 
 _MARK = "_dp_mark_"
 _INCIDENTAL = ("query_location", "query_location_length", "alias")
 _MARKED = "CASE WHEN cast_to_type($mark, $lender) IS NULL THEN $expression END"
-
-
-def with_samples(query: Statement, known: Known, left_open: int = 0) -> Statement:
-    """A plan is given only for a query with its values spelt out. A parameter of no known type is NULL."""
-    tokens = query.tokens
-    places = (i for i in range(len(tokens) - 1) if tokens[i].text == "$" and tokens[i + 1].text.isdecimal())
-    numbers = {i: int(tokens[i + 1].text[:10]) for i in places}
-    return query.spliced(
-        (i, i + 2, " $1 " if number == left_open else f" {_sample_sql(known.get(number, 0))} ")
-        for i, number in numbers.items()
-    )
-
-
-def _sample_sql(oid: int) -> str:
-    if item := oids.item_of(oid):
-        return f"[{_sample_sql(item)}]"
-    if not oid or oid in oids.INTEGER_LAYOUTS:
-        return "(1)" if oid else "NULL"
-    if isinstance(sample := sample_of(oid), str):
-        return f"CAST({quote_text(sample)} AS VARCHAR)"
-    return f"CAST({quote_text(encoder(oid, False, 'UTC')(sample).decode())} AS {oids.name_of(oid)})"
 
 
 def parameter_type(connection: DuckDBPyConnection, query: Statement) -> int | None:
@@ -60,9 +38,12 @@ def mark_of(expression: Node) -> str:
 
 def marked_types(connection: DuckDBPyConnection, tree: Node, marks: Set[str], known: Known) -> dict[str, int]:
     """The oids of some expressions that stand beside parameters. Each mark is a text, cast to its expression's type."""
-    (sql,) = syntax.render(connection, _with_marks(connection, tree, marks))
+    try:
+        (sql,) = syntax.render(connection, _with_marks(connection, tree, marks))
+    except duckdb.SerializationException:  # it is nested too deeply
+        return {}
     types: dict[str, int] = {}
-    for node in bind(connection, with_samples(Statement(sql, {}), known)).nodes:
+    for node in bind(connection, spelt_out(Statement(sql, {}), narrowed(known))).nodes:
         if mark := _mark_in(node):
             types.setdefault(mark, oids.TEXT)  # a text needs no cast
         elif node.get("type") == "OPERATOR_CAST" and (mark := _mark_in(node["children"][0])):
