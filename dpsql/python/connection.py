@@ -40,10 +40,12 @@ class PythonConnection(Cursor):
     def raw(self) -> duckdb.DuckDBPyConnection:
         """The DuckDB connection underneath: exact rows and no guard, for the curator."""
         self._unread = False
-        if self._frames.changes or (self._last and self._last.variables):
+        if self._last and self._last.variables:
+            self._runner.end_statement()
+        if self._frames.changes != self._frames_seen:
             with suppress(duckdb.Error):  # it is closed, or its transaction has failed
                 self._prepare()
-        self._frames_seen = 0
+        self._path_may_be_new = True
         return super().raw
 
     @passing_errors

@@ -42,7 +42,7 @@ class Cursor(Connection, Columnar):
     def __init__(self, runner: Runner, frames: Frames, first: bool = False) -> None:
         super().__init__(runner, first)
         self._frames, self._answer = frames, Answer({}, [])
-        self._frames_seen = 0  # their count of changes; 0 again when the search path may have been replaced
+        self._frames_seen, self._path_may_be_new = 0, False
         self._last: Ran | None = None
         self._unread, self._rowcount = False, -1
         self._variables: Mapping[str, object] | None = None  # in place of the caller's, while a statement is repeated
@@ -63,8 +63,7 @@ class Cursor(Connection, Columnar):
             named = named_frames(statement) if self._variables is None else dict(self._variables)
             self._prepare()
             lent = to_lend(statement, named, lambda: runner.catalog(result_waits=False), self._frames)
-        if kind not in ("SELECT", "TRANSACTION", *_WRITES):
-            self._frames_seen = 0
+        self._path_may_be_new |= kind not in ("SELECT", "TRANSACTION", *_WRITES)
         answer = runner.run(with_types_of_pandas(statement), kind, lent)
         self._last = Ran(statement.sql, statement.parameters, kind, lent)
         self._rowcount = self._raw.rowcount if answer is None and kind != "SELECT" else -1
@@ -73,9 +72,9 @@ class Cursor(Connection, Columnar):
     def _prepare(self) -> None:
         """Take back the last statement's variables, and find the frames that any cursor has registered."""
         self._runner.end_statement()
-        if self._frames_seen != (changes := self._frames.changes):
+        if (changes := self._frames.changes) and (changes != self._frames_seen or self._path_may_be_new):
             self._frames.show_to(self._raw)
-            self._frames_seen = changes
+            self._frames_seen, self._path_may_be_new = changes, False
 
     @passing_errors
     def _catalog(self) -> Catalog:

@@ -29,7 +29,8 @@ class Frames:
     def register(self, name: str, frame: object, catalog: Catalog) -> None:
         if not isinstance(name, str) or not name or "\0" in name:
             raise DPSQLError("A frame's name must be a text, as in register('patients', frame).")
-        if any(not table.database.startswith(FRAME_DATABASE) for table in catalog.resolve([name])):
+        same_account = (table for table in catalog.named(name) if table.places[-1] == _as_table(name).places[-1])
+        if any(not table.database.startswith(FRAME_DATABASE) for table in (*catalog.resolve([name]), *same_account)):
             raise DPSQLError(f"There is a table or view called {name} already. Drop it, or choose another name.")
         database = self._copy(name, frame)
         with self._lock:
@@ -52,7 +53,7 @@ class Frames:
 
     def is_protected(self, name: str) -> bool:
         """Whether a frame of that name would be."""
-        return bool(self._library.ledger.of(Relation("", "main", name, "")))
+        return bool(self._library.ledger.of(_as_table(name)))
 
     def protected_as(self, frame: object) -> str | None:
         """A protected name under which this very object was registered."""
@@ -65,9 +66,11 @@ class Frames:
             "system.main.current_database(), system.main.current_schema()"
         ).fetchall()
         own = [entry for entry in path.split(",") if entry and not entry.startswith(FRAME_DATABASE)]
+        own = own or [quote_name(database, schema)]
+        if schema != "main" and not own[-1].endswith(".main"):  # or CREATE TABLE main.t would choose a frame's database
+            own.append(quote_name(database, "main"))
         with self._lock:
-            frames = [f"{database}.main" for database in self._databases.values()]
-            wanted = ",".join([*(own or [quote_name(database, schema)]), *frames])
+            wanted = ",".join([*own, *(f"{frame}.main" for frame in self._databases.values())])
             if wanted != path:
                 connection.execute(f"SET search_path = {quote_text(wanted)}")
 
@@ -107,3 +110,8 @@ class Frames:
             f"This {type(frame).__name__} cannot be read as the table {name}. "
             f"Give a pandas or Polars DataFrame or an Arrow table, with one type to a column.{cause}"
         )
+
+
+def _as_table(name: str) -> Relation:
+    """A frame as the ledger knows it."""
+    return Relation("", "main", name, "")

@@ -70,6 +70,11 @@ def test_a_frame_is_found_in_a_transaction_and_after_use():
     con.register("people", pd.DataFrame(AGES).head(2)).execute("INSERT INTO t FROM people; COMMIT")
     assert one(con, "SELECT count(*) FROM t") == 103
     assert one(con, "USE other; CREATE TABLE u AS FROM people; SELECT count(*) FROM other.u") == 2
+    assert con.execute("CREATE TABLE main.kept (n INTEGER); FROM memory.main.kept").fetchall() == []
+    with pytest.raises(dpsql.DPSQLError, match="already"):  # it would share that table's account
+        con.execute("ATTACH ':memory:' AS away; USE away").register("kept", bands)
+    con.raw.execute("SELECT count(*) FROM people")
+    assert con.raw.fetchall() == [(2,)]
 
 
 @pytest.mark.parametrize(
