@@ -73,7 +73,7 @@ class Cursor(Connection, Columnar):
         """Take back the last statement's variables, and find the frames that any cursor has registered."""
         self._runner.end_statement()
         if (changes := self._frames.changes) and (changes != self._frames_seen or self._path_may_be_new):
-            self._frames.show_to(self._raw)
+            self._frames.show_to(self._runner)
             self._frames_seen, self._path_may_be_new = changes, False
 
     @passing_errors

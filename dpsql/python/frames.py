@@ -13,6 +13,7 @@ import duckdb
 
 from dpsql.errors import DPSQLError
 from dpsql.releases.library import Library
+from dpsql.session.runner import Runner
 from dpsql.sql.catalog import FRAME_DATABASE, Catalog, Relation, describe
 from dpsql.sql.quoting import fold, quote_name, quote_text
 
@@ -23,6 +24,8 @@ class Frames:
     def __init__(self, library: Library) -> None:
         self._library, self._lock = library, threading.Lock()
         self._databases: dict[str, str] = {}  # by the frame's name, folded
+        self._emptied: set[str] = set()  # databases that wait to be detached
+        self._on_paths: weakref.WeakKeyDictionary[Runner, set[str]] = weakref.WeakKeyDictionary()
         self._originals: list[tuple[str, weakref.ref[object]]] = []
         self.changes = 0
 
@@ -34,7 +37,7 @@ class Frames:
             raise DPSQLError(f"There is a table or view called {name} already. Drop it, or choose another name.")
         database = self._copy(name, frame)
         with self._lock:
-            self._detach(name)
+            self._drop(name)
             self._databases[fold(name)] = database
             self.changes += 1
             self._originals = [(known, original) for known, original in self._originals if original() is not None]
@@ -43,13 +46,14 @@ class Frames:
 
     def unregister(self, name: str) -> None:
         with self._lock:
-            self._detach(name)
+            self._drop(name)
 
     def close(self) -> None:
         """Another connection to the same file would keep them in memory."""
-        for name in list(self._databases):
-            with suppress(duckdb.Error):
-                self.unregister(name)
+        with self._lock, suppress(duckdb.Error):
+            self._emptied.update(self._databases.values())
+            self._on_paths.clear()
+            self._detach_unused()
 
     def is_protected(self, name: str) -> bool:
         """Whether a frame of that name would be."""
@@ -59,8 +63,9 @@ class Frames:
         """A protected name under which this very object was registered."""
         return next((name for name, known in self._originals if known() is frame and self.is_protected(name)), None)
 
-    def show_to(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def show_to(self, runner: Runner) -> None:
         """Put them at the end of a cursor's search path, which USE may have replaced."""
+        connection = runner.connection
         ((path, database, schema),) = connection.execute(
             "SELECT system.main.current_setting('search_path'), "
             "system.main.current_database(), system.main.current_schema()"
@@ -73,11 +78,21 @@ class Frames:
             wanted = ",".join([*own, *(f"{frame}.main" for frame in self._databases.values())])
             if wanted != path:
                 connection.execute(f"SET search_path = {quote_text(wanted)}")
+            self._on_paths[runner] = set(self._databases.values())
+            self._detach_unused()
 
-    def _detach(self, name: str) -> None:
+    def _drop(self, name: str) -> None:
         if database := self._databases.pop(fold(name), None):
-            self._library.store.rows(f"DETACH DATABASE IF EXISTS {database}")
+            self._emptied.add(database)
             self.changes += 1
+            with suppress(duckdb.TransactionException):  # a transaction has written to it; it goes with its database
+                self._library.store.rows(f"DROP TABLE IF EXISTS {quote_name(database, 'main', name)}")
+
+    def _detach_unused(self) -> None:
+        """A database that is missing from a cursor's path would fail its queries on other tables too."""
+        for database in self._emptied.difference(*self._on_paths.values()):
+            self._library.store.rows(f"DETACH DATABASE IF EXISTS {database}")
+            self._emptied.remove(database)
 
     def _copy(self, name: str, frame: object) -> str:
         """Gives the new database. Categories become text: as an ENUM, the type would show the values."""

@@ -77,6 +77,16 @@ def test_a_frame_is_found_in_a_transaction_and_after_use():
     assert con.raw.fetchall() == [(2,)]
 
 
+def test_replacing_a_frame_disturbs_no_other_cursor_and_leaves_nothing_behind():
+    con = dpsql.connect().register("first", bands).register("second", bands)
+    other = con.cursor()
+    held = other.raw
+    for _ in range(3):
+        con.register("first", bands)
+    assert one(held, "SELECT count(*) FROM second") == one(other, "SELECT count(*) FROM first") == 1
+    assert one(con, "SELECT count(*) FROM duckdb_databases() WHERE NOT internal") == 3
+
+
 @pytest.mark.parametrize(
     ("name", "frame", "cause"), [("patients", bands, "already"), ("", bands, "name"), ("x", [1], "list")]
 )
