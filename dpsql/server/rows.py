@@ -48,8 +48,8 @@ def decoded(bind: messages.Bind, oids: Sequence[int], declared: Sequence[int], u
         data, binary = bind.param_values[number - 1], bool(formats[number - 1])
         try:
             found[str(number)] = None if data is None else decoder(oids[number - 1], binary)(data)
-        except ValueError:
+        except ValueError as error:
             if binary or any(declared[number - 1 : number]):
-                raise Failure("22P03" if binary else "22P02", f"${number} is not a value of its type.") from None
+                raise Failure("22P03" if binary else "22P02", f"${number}: {error}") from None
             found[str(number)] = (data or b"").decode()
     return found

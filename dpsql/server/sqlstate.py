@@ -63,6 +63,10 @@ def failure_of(error: BaseException, megabytes: int) -> Failure:
     if isinstance(error, Failure):
         return error
     text = str(error)
+    if own := re.search(
+        r"(?s)executing the UDF: DPSQLError: (.*?)(\n\nAt:|\Z)", text
+    ):  # raised while DuckDB bound a macro
+        error, text = DPSQLError(), own[1]
     if isinstance(error, MemoryError | duckdb.OutOfMemoryException) or re.search("MemoryError|bad_alloc", text):
         return Failure("53200", f"The statement needs more than the {megabytes:,} MB that it may use. Ask for less.")
     if isinstance(error, duckdb.FatalException | duckdb.InternalException):
