@@ -8,6 +8,7 @@ from typing import Any
 
 import duckdb
 
+from dpsql.connection import Row
 from dpsql.errors import DPSQLWarning
 from dpsql.server import describing
 from dpsql.server.catalog import PgCatalog
@@ -18,14 +19,14 @@ from dpsql.server.statements import Command, with_main_for_public
 from dpsql.server.terms import Limits
 from dpsql.server.transactions import Transaction
 from dpsql.server.values import TEXT, oid_of
+from dpsql.server.values.oids import INT8
 from dpsql.server.watchdog import Watchdog
 from dpsql.sql.quoting import fold, quote_name, quote_text
 from dpsql.sql.running import execute
 from dpsql.sql.tokens import Parameters, Statement
 
-Row = tuple[Any, ...]
 Columns = tuple[tuple[str, int], ...]  # names and oids
-_INT8, _BATCH = 20, 1024
+BATCH = 1024  # rows
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Result:
 
     def _fetch(self) -> None:
         assert self.more
-        batch = self.more(_BATCH)
+        batch = self.more(BATCH)
         self.rows += batch
         self.more = self.more if batch else None
 
@@ -127,8 +128,7 @@ class Analyst:
         return padded if all(padded) else self._parameter_oids(command, padded)
 
     def _infer(self, command: Command, given: Sequence[int]) -> Sequence[int]:
-        inferred = describing.parameter_oids(*self._in_duckdb(command), given)
-        return [*inferred, *(oid or TEXT for oid in given[len(inferred) :])]
+        return describing.parameter_oids(*self._in_duckdb(command), given)
 
     def columns(self, command: Command, oids: Sequence[int]) -> Columns | None:
         """Without running it."""
@@ -152,7 +152,7 @@ class Analyst:
 
     def _ask(self, sql: str, parameters: Parameters) -> Result:
         if counted := self._opened.runner.recall(sql, parameters):
-            return Result(((next(iter(counted.columns)), _INT8),), counted.rows)
+            return Result(((next(iter(counted.columns)), INT8),), counted.rows)
         return _waiting(self._opened.con.execute(sql, parameters))
 
     def _write(self, command: Command, parameters: Parameters) -> Result:

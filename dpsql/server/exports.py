@@ -8,9 +8,11 @@ import multiprocessing
 import os
 import shutil
 import signal
+import subprocess
+import tempfile
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -29,6 +31,15 @@ _QUIET, _RETRY = 1, 2  # seconds. The first leaves the file alone between a cura
 Stamp = list[tuple[int, int, int]]
 
 
+@contextmanager
+def private_folder() -> Iterator[Path]:
+    """A shell removes it when the pipe to it closes, so it goes even if the server is killed."""
+    folder = tempfile.mkdtemp(prefix="dpsql-serve-")
+    script = 'trap "" HUP INT TERM; read _; command -p rm -rf -- "$0"'
+    with subprocess.Popen(["/bin/sh", "-c", script, folder], stdin=subprocess.PIPE, start_new_session=True):
+        yield Path(folder)
+
+
 class Exports:
     def __init__(self, source: str, tables: Sequence[str], folder: Path, tell: Callable[[str], None]) -> None:
         self._source, self._tables, self._folder, self._tell = source, tables, folder, tell
@@ -38,8 +49,11 @@ class Exports:
         self._before: Path | None = None
         self._making: tuple[BaseProcess, Connection, Path] | None = None
         self.current = self._start(renewing=False)
-        if problem := self._finish():
-            raise DPSQLError(problem)
+        try:
+            if problem := self._finish():
+                raise DPSQLError(problem)
+        finally:
+            self.close()  # should the server be stopped meanwhile
 
     def renewed(self) -> bool:
         """Takes the next step towards a fresh export, with no waiting. Says whether `current` has changed."""
@@ -49,7 +63,10 @@ class Exports:
             self._seen, self._due = stamp, time.monotonic() + _QUIET
         elif stamp != self._served and not self._making and time.monotonic() > self._due:
             self._tried = stamp
-            self._start(renewing=True)
+            try:
+                self._start(renewing=True)
+            except OSError as error:
+                self._note(f"No export could be started: {error.strerror}.")
         return False
 
     def close(self) -> None:
@@ -61,14 +78,18 @@ class Exports:
         """The export before stays, as a client may be about to open it. One that is open outlasts its removal."""
         problem = self._finish()
         if unused := made if problem else self._before:
-            shutil.rmtree(unused.parent)
+            shutil.rmtree(unused.parent, ignore_errors=True)
         if not problem:
             self._before, self.current, self._served = self.current, made, self._tried
             self._tell(f"{self._source} has changed, and is served anew.")
-        elif problem != self._problem:
-            self._tell(f"The earlier releases are still served. {problem}")
-        self._problem, self._due = problem, time.monotonic() + _RETRY
+        self._note(problem)
         return not problem
+
+    def _note(self, problem: str) -> None:
+        """It is told once, and tried again later."""
+        if problem and problem != self._problem:
+            self._tell(f"The earlier releases are still served. {problem}")
+        self._problem, self._due = problem, time.monotonic() + (_RETRY if problem else 0)
 
     def _stamp(self) -> Stamp:
         path, found = ledger_path(self._source) if is_data_file(self._source) else self._source, []
@@ -91,15 +112,17 @@ class Exports:
     def _finish(self) -> str:
         """What went wrong, if anything."""
         assert self._making
-        (process, reader, _), self._making = self._making, None
+        process, reader, _ = self._making
         problem = f"{self._source} could not be exported. Try dpsql export on it."
         with reader, suppress(EOFError):
             problem = reader.recv()
         process.join()
+        self._making = None
         return problem
 
     def _make(self, out: Path, report: Connection, renewing: bool) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         try:
             with open_session(self._source, True, None) as opened:
                 tables = [name for name in self._tables if not renewing or self._is_public(opened.library, name)]

@@ -2,22 +2,17 @@
 
 from pathlib import Path
 
+import duckdb
 import numpy as np
 
 from dpsql.connection import Opened, open_session
 from dpsql.server.catalog import Table
-from dpsql.server.terms import Limits
-
-_LOCKS = """
-SET disabled_filesystems = 'LocalFileSystem'; -- without it, the export's own file could be written over
-SET allowed_configs = ['TimeZone', 'search_path'];
-SET lock_configuration = true
-"""
+from dpsql.server.terms import LOCKS, Limits
 
 
 def open_locked(export: Path, limits: Limits) -> Opened:
     opened = open_session(str(export), True, None, limits.config)
-    opened.runner.connection.execute(_LOCKS)
+    opened.runner.connection.execute(LOCKS)
     return opened
 
 
@@ -33,6 +28,11 @@ def served_tables(opened: Opened) -> list[Table]:
         schema = relation.database if relation.origin else relation.schema
         tables.append(Table(schema, relation.name, [(name, type_) for name, type_, *_ in described], comment))
     return tables
+
+
+def lock_default_connection(limits: Limits) -> None:
+    """`duckdb.sqltype` and the like would open one with no limit, for a client's text."""
+    duckdb.set_default_connection(duckdb.connect(config={**limits.config}).execute(LOCKS))
 
 
 def warm_up(export: Path, limits: Limits) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import ssl
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from scramp import ScramException, ScramMechanism  # type: ignore[import-untyped
 
 from dpsql.errors import DPSQLError
 from dpsql.server.sqlstate import Fatal
+from dpsql.server.terms import PAUSE_SECONDS
 from dpsql.server.wire import Wire
 
 _PLAIN, _BOUND = "SCRAM-SHA-256", "SCRAM-SHA-256-PLUS"
@@ -21,7 +23,7 @@ _OPENINGS: dict[int, type[messages.PGMessage]] = {
     Code.GSSENC_REQUEST: messages.GSSEncRequest,
     Code.CANCEL_REQUEST: messages.CancelRequest,
 }
-Verifier = tuple[bytes, bytes, bytes, int]  # salt, stored key, server key and rounds: the password itself is not kept
+Verifier = tuple[bytes, bytes, bytes, int]  # salt, stored key, server key and rounds
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Door:
             try:
                 self._scram(wire)
             except (ScramException, ValueError):
+                time.sleep(PAUSE_SECONDS)
                 raise Fatal("28P01", "password authentication failed. Ask the curator for the password.") from None
 
     def _scram(self, wire: Wire) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from pygwire import messages
 from pygwire.constants import TransactionStatus
 
-from dpsql.server.analyst import Analyst, Columns, Result
+from dpsql.server.analyst import BATCH, Analyst, Columns, Result
 from dpsql.server.rows import decoded, description, encoded, formats_for
 from dpsql.server.settings import SPELLED
 from dpsql.server.sqlstate import Failure, Fatal, notice
@@ -20,7 +20,6 @@ from dpsql.sql.tokens import Parameters
 
 _READY = {status.value: messages.ReadyForQuery(status).to_wire() for status in TransactionStatus}
 _PARSED, _BOUND = messages.ParseComplete().to_wire(), messages.BindComplete().to_wire()
-_BATCH = 1024
 
 
 @dataclass
@@ -187,7 +186,7 @@ class Protocol:
                     self._wire.send(messages.PortalSuspended())
                     return
                 count, data = self._watchdog.run(
-                    self._batch, result, formats, min(most - sent if most else _BATCH, _BATCH)
+                    self._batch, result, formats, min(most - sent if most else BATCH, BATCH)
                 )
                 self._send_notices()
                 self._wire.send_bytes(data)

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 from pygwire import messages
 
-from dpsql.server.analyst import Columns, Row
+from dpsql.connection import Row
+from dpsql.server.analyst import Columns
 from dpsql.server.sqlstate import Failure
 from dpsql.server.values import decoder, encoder, size_of
 from dpsql.sql.tokens import Parameters

@@ -1,6 +1,7 @@
 """Errors as a Postgres client knows them: by SQLSTATE."""
 
 import re
+import sys
 import traceback
 
 import duckdb
@@ -63,10 +64,10 @@ def failure_of(error: BaseException, megabytes: int) -> Failure:
     if isinstance(error, Failure):
         return error
     text = str(error)
-    if own := re.search(
-        r"(?s)executing the UDF: DPSQLError: (.*?)(\n\nAt:|\Z)", text
-    ):  # raised while DuckDB bound a macro
-        error, text = DPSQLError(), own[1]
+    if "executing the UDF: " in text:  # raised while DuckDB ran a macro
+        text = text.partition("\n\nAt:")[0]  # what follows names the server's files
+        if own := text.partition("executing the UDF: DPSQLError: ")[2]:
+            error, text = DPSQLError(), own
     if isinstance(error, MemoryError | duckdb.OutOfMemoryException) or re.search("MemoryError|bad_alloc", text):
         return Failure("53200", f"The statement needs more than the {megabytes:,} MB that it may use. Ask for less.")
     if isinstance(error, duckdb.FatalException | duckdb.InternalException):
@@ -76,7 +77,8 @@ def failure_of(error: BaseException, megabytes: int) -> Failure:
     by_class = (code for kind, code in _BY_CLASS.items() if isinstance(error, kind))
     code = next(by_words, None) or next(by_class, "XX000")
     if code == "XX000" and not isinstance(error, duckdb.Error):  # a fault of dpsql's, which the curator can report
-        traceback.print_exception(error)
+        traceback.print_tb(error.__traceback__)
+        print(type(error).__name__, file=sys.stderr)  # its message may hold a client's text
     return Failure(code, text or type(error).__name__)
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 import duckdb
 
 from dpsql.server.catalog import is_for_catalog
+from dpsql.server.inference.binding import parameter_numbers
 from dpsql.server.settings import KNOWN
 from dpsql.server.sqlstate import Failure
 from dpsql.sql.tokens import Statement, statements_in
@@ -59,8 +60,7 @@ class Command:
     @cached_property
     def parameters(self) -> list[int]:
         """The numbers of those that it uses."""
-        pairs = zip(self.statement.tokens, self.words[1:], strict=False) if "$" in self.sql else ()
-        numbers = sorted({int(word) for mark, word in pairs if mark.text == "$" and word.isdecimal()})
+        numbers = sorted(parameter_numbers(self.statement))
         if numbers and not 1 <= numbers[0] <= numbers[-1] <= _MOST_PARAMETERS:
             raise Failure("42P02", f"Parameters go from $1 to ${_MOST_PARAMETERS}.")
         return numbers

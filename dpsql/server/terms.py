@@ -5,6 +5,14 @@ from dataclasses import dataclass
 MOST_MESSAGE, MOST_BEFORE_LOGIN = 4 * 2**20, 10_000  # bytes
 MOST_PREPARED = 1000  # statements, and portals, of one client
 LOGIN_SECONDS = 10
+PAUSE_SECONDS = 0.5  # before a wrong password is refused
+
+# For a database that is open with `Limits.config`, which still lets SQL read and write that database's own path.
+LOCKS = """
+SET disabled_filesystems = 'LocalFileSystem';
+SET allowed_configs = ['TimeZone', 'search_path'];
+SET lock_configuration = true
+"""
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,27 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+class Shutdown:
+    """SIGTERM comes from both the server and the watchdog. The second must not cut off the client's last message."""
+
+    def __init__(self) -> None:
+        self.begun, self.fatal = False, Fatal("57P01", "The server is shutting down.")
+        signal.signal(signal.SIGTERM, self._begin)
+
+    def _begin(self, *_: object) -> None:
+        if not self.begun:
+            self.begun = True
+            raise self.fatal
+
+
 class Watchdog:
-    def __init__(self, server: Connection, export: Path, limits: Limits, end_with: Callable[[Failure], None]) -> None:
+    def __init__(
+        self, server: Connection, export: Path, limits: Limits, end_with: Callable[[Failure], None], shutdown: Shutdown
+    ) -> None:
         self.export = export  # the newest
         self.engines: list[duckdb.DuckDBPyConnection] = []
         self.seconds = limits.seconds
-        self._server, self._limits, self._end_with = server, limits, end_with
+        self._server, self._limits, self._end_with, self._shutdown = server, limits, end_with, shutdown
         self._lock = threading.Lock()
         self._deadline, self._working = math.inf, False
         self._reason: Failure | None = None
@@ -54,6 +69,8 @@ class Watchdog:
                 self._working = False
         except (Exception, KeyboardInterrupt) as error:
             self._working = False
+            if self._shutdown.begun:  # DuckDB puts an error of its own in the place of a signal's
+                raise self._shutdown.fatal from None
             stopped = None if isinstance(error, Fatal) else self._reason
             raise stopped or failure_of(error, self._limits.megabytes) from None
 
@@ -103,7 +120,7 @@ class Watchdog:
 
     def _leave(self) -> NoReturn:
         """The server has ended."""
-        self._stop(Fatal("57P01", "The server is shutting down."))
+        self._stop(self._shutdown.fatal)
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
         time.sleep(GRACE)
         os._exit(1)

@@ -3,6 +3,7 @@
 import socket
 import ssl
 import struct
+import time
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -86,9 +87,9 @@ class Wire:
         self.send(fatal.response())
         self.flush()
         self._socket.shutdown(socket.SHUT_WR)
-        for _ in range(1024):
-            if not self._socket.recv(_CHUNK):
-                break
+        deadline = time.monotonic() + 1
+        while self._socket.recv(_CHUNK) and time.monotonic() < deadline:
+            pass
 
 
 def _decoded(kind: type[Message], body: bytearray) -> Message:

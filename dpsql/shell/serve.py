@@ -4,7 +4,7 @@ import argparse
 import ipaddress
 import os
 import socket
-import tempfile
+import sys
 from pathlib import Path
 from urllib.parse import quote
 
@@ -35,18 +35,16 @@ def parser() -> Parser:
 def _serve(options: argparse.Namespace) -> bool:
     _check(options)
     try:
-        from dpsql.server.exports import Exports
-        from dpsql.server.listener import Listener
+        from dpsql.server.exports import Exports, private_folder
+        from dpsql.server.listener import Listener, on_stop_signals
         from dpsql.server.login import Door
     except ModuleNotFoundError:
         raise DPSQLError("The server needs its extra: pip install '.[server]' in dpsql's folder.") from None
     door = Door.of(os.environ.pop("DPSQL_PASSWORD", None), options.tls_cert, options.tls_key)
     limits = Limits(options.max_connections, options.timeout, options.memory)
-    with (
-        _listening(options, guarded=bool(door.verifier and door.tls)) as listening,
-        tempfile.TemporaryDirectory(prefix="dpsql-serve-") as folder,
-    ):
-        exports = Exports(options.file, options.table, Path(folder), remark)
+    with _listening(options, guarded=bool(door.verifier and door.tls)) as listening, private_folder() as folder:
+        on_stop_signals(lambda *_: sys.exit())  # until the listener takes them over
+        exports = Exports(options.file, options.table, folder, remark)
         host, port, *_ = listening.getsockname()
         place = f"[{host}]" if ":" in host else host
         url = f"postgresql://analyst@{place}:{port}/{quote(exports.current.stem)}" + "?sslmode=require" * bool(door.tls)

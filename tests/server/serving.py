@@ -21,11 +21,11 @@ def clinic(folder):
 
 
 @contextmanager
-def serving(path, *options, password=PASSWORD):
+def serving(path, *options, password=PASSWORD, stderr=None):
     """Gives the process, with its `url`."""
     command = [DPSQL, "serve", *map(str, (path, "--port", 0, *options))]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | {"DPSQL_PASSWORD": password}
+        command, stdout=subprocess.PIPE, stderr=stderr, text=True, env=os.environ | {"DPSQL_PASSWORD": password}
     ) as server:
         try:
             server.url = server.stdout.readline().strip()

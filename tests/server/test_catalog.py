@@ -158,28 +158,31 @@ class TestAnswers:
         with pytest.raises(duckdb.Error, match="locked"):
             catalog.connection.execute("SET memory_limit = '1TB'")
 
+    def test_it_has_no_file_of_its_own(self, catalog):
+        with pytest.raises(duckdb.Error, match="disabled"):
+            catalog.connection.execute("FROM read_blob(':memory:.wal')")
+
 
 class TestClients:
-    @pytest.mark.parametrize(
-        ("command", "line"),
-        [
-            (r"\d", "public|patients|table|"),
-            (r"\d wards", "lo|integer|||"),
-            (r"\d+ patients", "age|"),
-            (r"\dt+ w*", "public|wards|table|"),
-            (r"\dn", "public|"),
-            (r"\l", "clinic|"),
-            (r"\du", "Role name|"),
-            (r"\df", "(0 rows)"),
-        ],
-    )
-    def test_psql(self, served, command, line):
+    def test_psql(self, served):
         if not shutil.which("psql") and not os.environ.get("DPSQL_REQUIRE_ENGINES"):
             pytest.skip("needs psql")
+        lines = {
+            r"\d": "public|patients|table|",
+            r"\d wards": "lo|integer|||",
+            r"\d+ patients": "age|",
+            r"\dt+ w*": "public|wards|table|",
+            r"\dn": "public|",
+            r"\l": "clinic|",
+            r"\du": "Role name|",
+            r"\df": "(0 rows)",
+        }
+        script = "\n\\echo ~~~\n".join(lines)
         environment = os.environ | {"PGPASSWORD": PASSWORD, "LC_ALL": "C.UTF-8"}
-        ran = subprocess.run(["psql", "-XA", served, "-c", command], capture_output=True, text=True, env=environment)
+        ran = subprocess.run(["psql", "-XA", served], input=script, capture_output=True, text=True, env=environment)
         assert ran.stderr == ""
-        assert f"\n{line}" in ran.stdout
+        for line, shown in zip(lines.values(), ran.stdout.split("~~~\n"), strict=True):
+            assert f"\n{line}" in shown
         assert not any(hidden in ran.stdout for hidden in ("staff", "income", "_dpsql"))
 
     def test_sqlalchemy(self, served):

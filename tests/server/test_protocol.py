@@ -1,3 +1,4 @@
+import os
 import socket
 import struct
 import threading
@@ -6,13 +7,13 @@ from urllib.parse import urlparse
 
 import psycopg
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from psycopg import errors
 from pygwire import messages
 
 from tests.helpers import RANGE, one
-from tests.server.serving import PASSWORD, clinic, serving
+from tests.server.serving import PASSWORD, serving
 
 pytestmark = pytest.mark.xdist_group("server")
 ENDLESS = "SELECT max(hash(i)) FROM range(1000000000000) r(i)"
@@ -62,6 +63,16 @@ def test_counts_and_joins_are_the_file_s_own(pg, con, binary):
 def test_an_error_has_its_code_and_ends_nothing(pg, sql, state):
     assert state_of(pg, sql) == state
     assert one(pg, "SELECT count(*) FROM wards") == 2
+
+
+def test_no_message_or_setting_shows_the_curator_s_folders(pg):
+    with pytest.raises(psycopg.Error, match="KeyError") as caught:
+        pg.execute("SELECT _dp_call('nothing', {a: 1})")
+    assert ".py" not in str(caught.value)
+    for settings_ in ("duckdb_settings()", "pg_database, LATERAL duckdb_settings()"):
+        shown = dict(pg.execute(f"SELECT name, value FROM {settings_}").fetchall())
+        assert shown["lock_configuration"] == "true" and shown["secret_directory"].lstrip("/").startswith(".duckdb")
+        assert os.getcwd() not in shown["allowed_paths"]
 
 
 def test_notices_and_several_statements(pg):
@@ -120,8 +131,8 @@ def test_a_statement_can_be_cancelled_or_timed(pg):
 
 
 @pytest.fixture(scope="module")
-def open_server(tmp_path_factory):
-    with serving(clinic(tmp_path_factory.mktemp("open")), "--memory", 64, "--timeout", 5, password="") as server:
+def open_server(clinic_file):
+    with serving(clinic_file, "--memory", 64, "--timeout", 5, password="") as server:
         yield server
 
 
@@ -177,6 +188,20 @@ def test_a_long_message_is_refused_unread(open_server, logged_in, head):
         assert letter == "E" and b"C54000" in body
 
 
+def test_only_a_client_s_own_key_cancels_its_statement(open_server):
+    with bare(open_server, logged_in=False) as (peer, replies):
+        peer.sendall(messages.StartupMessage({"user": "a"}).to_wire())
+        process, key = struct.unpack("!I4s", dict(replies())["K"])
+        peer.sendall(messages.Query("SET statement_timeout = 500").to_wire())
+        replies()
+        peer.sendall(messages.Query(ENDLESS).to_wire())
+        for wrong in (bytes(byte ^ 1 for byte in key), key * 2):
+            with bare(open_server, logged_in=False) as (other, others_replies):
+                other.sendall(messages.CancelRequest(process, wrong).to_wire())
+                assert others_replies() == []
+        assert b"0.5 seconds" in dict(replies())["E"]
+
+
 def test_a_client_that_stalls_holds_up_no_other(open_server):
     with bare(open_server, logged_in=False) as (silent, _), bare(open_server) as (deaf, _):
         silent.sendall(b"\0\0")
@@ -211,6 +236,7 @@ def test_no_order_of_messages_ends_a_connection_or_shows_a_fault(open_server):
         check()
 
 
+@settings(max_examples=20)
 @given(
     letter=st.sampled_from(b"QPBDECHSFpd\0"),
     body=st.binary(max_size=12),

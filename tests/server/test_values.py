@@ -219,9 +219,10 @@ def test_asyncpg_gets_back_what_it_sent(served):
     async def ask():
         con = await asyncpg.connect(served, password=PASSWORD)
         try:
-            for name, value in VALUES.items():
-                sent = (value, [value, None])
-                assert tuple(await con.fetchrow(f"SELECT $1::{name}, $2::{name}[]", *sent)) == sent
+            kinds = [kind for name in VALUES for kind in (name, f"{name}[]")]
+            sent = [item for value in VALUES.values() for item in (value, [value, None])]
+            casts = ", ".join(f"${number}::{kind}" for number, kind in enumerate(kinds, 1))
+            assert list(await con.fetchrow(f"SELECT {casts}", *sent)) == sent
         finally:
             await con.close()
 

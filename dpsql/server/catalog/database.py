@@ -8,6 +8,7 @@ import duckdb
 from dpsql.server.catalog.definitions import SCRIPTS
 from dpsql.server.catalog.facts import Table, fact_scripts, settings_script
 from dpsql.server.catalog.translation import translate
+from dpsql.server.terms import LOCKS
 
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
 
@@ -23,7 +24,7 @@ class PgCatalog:
         self._unmade = SCRIPTS | fact_scripts(tables, database, user)
         self._settings = settings
         self._stored_settings: dict[str, str] | None = None
-        self.connection.execute("SET integer_division = true; SET lock_configuration = true")
+        self.connection.execute(f"SET integer_division = true; {LOCKS}")
 
     def translated(self, sql: str) -> str:
         """A query in Postgres's SQL, as one that `connection` can run. It sees the settings as they are now."""

@@ -74,6 +74,5 @@ def _is_postgres_only(node: exp.Expr) -> bool:
 
 @cache
 def _duckdb_settings() -> frozenset[str]:
-    with duckdb.connect(config={"threads": "1"}) as connection:
-        names = connection.execute("SELECT lower(name) FROM duckdb_settings()").fetchall()
+    names = duckdb.execute("SELECT lower(name) FROM duckdb_settings()").fetchall()
     return frozenset(name for (name,) in names) - {"search_path", "timezone"}

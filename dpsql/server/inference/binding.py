@@ -12,14 +12,12 @@ from dpsql.sql.running import execute
 from dpsql.sql.tokens import Statement
 
 MOST_TRIED = 32  # parameters that get a binding of their own
-_MOST_PARAMETERS = 65_535
 _BINS_OF_ANY_RELEASE = "(SELECT * EXCLUDE (key) FROM _dp_bin_rows('[]', '', ''))"
 
 
 def parameter_numbers(statement: Statement) -> set[int]:
     pairs = zip(statement.tokens, statement.tokens[1:], strict=False) if "$" in statement.sql else ()
-    digits = (after.text for mark, after in pairs if mark.text == "$" and after.text.isdecimal())
-    return {int(text) for text in digits if len(text) < 10 and 0 < int(text) <= _MOST_PARAMETERS}
+    return {int(after.text[:10]) for mark, after in pairs if mark.text == "$" and after.text.isdecimal()}
 
 
 def as_query(connection: DuckDBPyConnection, statement: Statement) -> Statement | None:
