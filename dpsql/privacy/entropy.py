@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 _read = os.urandom  # tests put a seeded source here
 
 
-def words(count: int) -> NDArray[np.uint16]:
-    return np.frombuffer(_read(2 * count), dtype=np.uint16)
+def words(count: int, bits: int) -> NDArray[np.unsignedinteger]:
+    """Uniform integers of 8, 16, 32 or 64 bits."""
+    return np.frombuffer(_read(count * bits // 8), dtype=f"u{bits // 8}")
 
 
 def bits(count: int) -> int:

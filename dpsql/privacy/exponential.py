@@ -33,7 +33,7 @@ class Proposal(Generic[T]):
 
 def tickets(count: int) -> NDArray[np.int64]:
     """Uniform slots."""
-    return (entropy.words(4 * count).view(np.uint64) >> np.uint64(2)).astype(np.int64)
+    return (entropy.words(count, 64) >> 2).astype(np.int64)
 
 
 def select(propose: Callable[[float], Proposal[T] | None], sensitivity: int, budget: Budget) -> T:

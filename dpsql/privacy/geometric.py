@@ -15,45 +15,69 @@ from numpy.typing import NDArray
 
 from dpsql.privacy import entropy
 
-_BASE, _WORD, _MORE = 256, 16, 48
+_BASE, _LONG = 256, 64
 _STEEP = Fraction(1, 16)  # from this rate up, one table of at most 180 rows holds all but 2^-16 of the mass
+
+
+def two_sided(rate: Fraction, count: int) -> NDArray[np.int64]:
+    """Discrete Laplace: P(Z = z) = a^|z| · (1 − a) / (1 + a), with a = exp(−rate).
+
+    Z is G with chance 1 / (1 + a), and −1 − G with chance a / (1 + a). As P(G = g) = (1 − a) · a^g, both sides then
+    have that law. Those two chances are the ones of a geometric variable that is below 2.
+    """
+    return geometric(rate, count) ^ -digits(rate, 2, count)  # in two's complement, G ^ −1 is −1 − G
 
 
 def geometric(rate: Fraction, count: int) -> NDArray[np.int64]:
     if rate >= _STEEP:
-        return _digits(rate, None, count).astype(np.int64)
-    return geometric(rate * _BASE, count) * _BASE + _digits(rate, _BASE, count)
+        return digits(rate, None, count).astype(np.int64)
+    return geometric(rate * _BASE, count) * _BASE + digits(rate, _BASE, count)
 
 
-def _digits(rate: Fraction, limit: int | None, count: int) -> NDArray[np.int16]:
+def digits(rate: Fraction, limit: int | None, count: int) -> NDArray[np.int16]:
     """Geometric variables, given that they are below `limit`."""
-    words = entropy.words(count)
-    digits = _by_word(rate, limit).take(words)
-    for tied in np.flatnonzero(digits < 0).tolist():
-        digits[tied] = _settle(rate, limit, int(words[tied]))
-    return digits
+    bits = 8 if limit == 2 else 16  # enough to make ties rare
+    words = entropy.words(count, bits)
+    found = _by_word(rate, limit, bits).take(words)
+    if len(tied := (found < 0).nonzero()[0]):
+        longer = words[tied].astype(np.uint64) << (_LONG - bits) | entropy.words(len(tied), _LONG) >> bits
+        found[tied] = _by_long_word(rate, limit, longer)
+    return found
+
+
+@lru_cache(maxsize=512)
+def _by_word(rate: Fraction, limit: int | None, bits: int) -> NDArray[np.int16]:
+    """The digit for each first word of U, or −1 for a tie."""
+    rising = _threshold_words(rate, limit, bits).astype(np.intp)
+    table = np.repeat(np.arange(len(rising), -1, -1, dtype=np.int16), np.diff(rising, prepend=0, append=2**bits))
+    table[rising] = -1
+    return table
+
+
+def _by_long_word(rate: Fraction, limit: int | None, uniforms: NDArray[np.integer]) -> NDArray[np.intp]:
+    rising = _threshold_words(rate, limit, _LONG)
+    places = rising.searchsorted(uniforms, "right")
+    found = len(rising) - places
+    for tied in (rising.searchsorted(uniforms, "left") < places).nonzero()[0]:
+        found[tied] = _settle(rate, limit, int(uniforms[tied]))
+    return found
 
 
 def _settle(rate: Fraction, limit: int | None, uniform: int) -> int:
-    bits = _WORD
+    bits = _LONG
     while True:
-        uniform, bits = uniform << _MORE | entropy.bits(_MORE), bits + _MORE
+        uniform, bits = uniform << _LONG | entropy.bits(_LONG), bits + _LONG
         rising = thresholds(rate, limit, bits)
         place = bisect.bisect_right(rising, uniform)
         if place == 0 or rising[place - 1] != uniform:
             return len(rising) - place
 
 
-@lru_cache(maxsize=512)
-def _by_word(rate: Fraction, limit: int | None) -> NDArray[np.int16]:
-    """The digit for each first word of U, or −1 for a tie."""
-    rising = np.array(thresholds(rate, limit, _WORD))
-    table = np.repeat(np.arange(len(rising), -1, -1, dtype=np.int16), np.diff(rising, prepend=0, append=2**_WORD))
-    table[rising] = -1
-    return table
+@lru_cache(maxsize=1024)
+def _threshold_words(rate: Fraction, limit: int | None, bits: int) -> NDArray[np.uint64]:
+    return np.array(thresholds(rate, limit, bits), np.uint64)
 
 
-@lru_cache(maxsize=2048)
 def thresholds(rate: Fraction, limit: int | None, bits: int) -> list[int]:
     """⌊2^bits · P(G ≥ k)⌋ for k = 1, 2, …, last first. Without a limit, they end at the first 0.
 
@@ -66,7 +90,7 @@ def thresholds(rate: Fraction, limit: int | None, bits: int) -> list[int]:
             bounds = [[power >> (precision - bits) for power in powers] for powers in (low, high)]
         else:  # (a^k − a^limit) / (1 − a^limit) rises with a^k and falls with a^limit
             bounds = [
-                [((power - end) << bits) // ((1 << precision) - end) for power in powers[:-1]]
+                [(max(power - end, 0) << bits) // ((1 << precision) - end) for power in powers[:-1]]
                 for powers, end in ((low, high[-1]), (high, low[-1]))
             ]
         if bounds[0] == bounds[1]:

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from dpsql.errors import DPSQLError
 from dpsql.privacy.budget import Budget, BudgetError
-from dpsql.privacy.geometric import geometric
+from dpsql.privacy.geometric import digits, two_sided
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Widths = int | tuple[int, ...]
 Choice = Callable[[Floats], NDArray[np.bool_]]  # of boxes, by their looks: infinite for one with no share left
 _LEAST_EPS = Fraction(1, 2**55)  # at this ε a draw reaches 2^62 with chance e^-128
+_AT_A_TIME = 2**16  # draws, so that their arrays stay in the processor's cache
 _LEAST_VARIANCE = 1e-24  # keeps weights finite where a huge ε leaves no noise
 
 
@@ -28,7 +29,8 @@ def measure(counts: Counts, budget: Budget) -> Counts:
 
 
 def variance(eps: Fraction) -> float:
-    return max(2 * math.exp(-eps) / math.expm1(-eps) ** 2, _LEAST_VARIANCE)
+    rate = float(eps)
+    return max(2 * math.exp(-rate) / math.expm1(-rate) ** 2, _LEAST_VARIANCE)
 
 
 class TreeMeter:
@@ -41,7 +43,7 @@ class TreeMeter:
     """
 
     def __init__(self, counts: Counts, budget: Budget, shares: int) -> None:
-        self._counts = counts
+        self._counts, self._shares = counts, shares
         self._left = np.full(counts.shape, shares, dtype=np.int16)
         self.eps = budget.spend(lambda: not self._left.any())
         self.share = self.eps / shares
@@ -53,16 +55,16 @@ class TreeMeter:
     def measure(self, widths: Widths, shares: int | NDArray[np.integer]) -> tuple[Floats, Floats]:
         """Noisy counts of the boxes, and their variances: infinite for a box given no share."""
         exact = self._sums(widths)
-        each = np.broadcast_to(shares, exact.shape)
-        self._charge(widths, each)
         if isinstance(shares, int) and shares:
+            self._charge(widths, shares)
             whole = _add_noise(exact.ravel(), self.share * shares).reshape(exact.shape)
             return whole.astype(float), np.full(exact.shape, variance(self.share * shares))
+        each = np.broadcast_to(shares, exact.shape)
+        self._charge(widths, each)
         noisy, variances = np.zeros(exact.shape), np.full(exact.shape, np.inf)
         for share in _above_zero(each):
-            chosen = each == share
-            noisy[chosen] = _add_noise(exact[chosen], self.share * share)
-            variances[chosen] = variance(self.share * share)
+            chosen, eps = each == share, self.share * share
+            noisy[chosen], variances[chosen] = _add_noise(exact[chosen], eps), variance(eps)
         return noisy, variances
 
     def measure_or_finish(self, widths: Widths, shares: int, finishes: Choice) -> tuple[Floats, Floats, Floats]:
@@ -82,12 +84,12 @@ class TreeMeter:
         for k in _above_zero(left):
             if k < shares:
                 raise BudgetError("A look needs more shares than its box has left.")
-            boxes = left == k
-            drawn = _add_noise(exact[boxes], self.share * k)
-            # With a = e^-ε and S(n) = 1 + a + … + a^(n−1), w = a^(k−j) · S(j)² / S(k)²: the chance of these remainders.
-            low, high = geometric(self.share, 2 * len(drawn)).reshape(2, -1) % k
+            boxes, eps = left == k, self.share * k
+            drawn = _add_noise(exact[boxes], eps)
+            # With a = e^-ε and S(n) = 1 + a + … + a^(n−1), w = a^(k−j) · S(j)² / S(k)²: the chance of these digits.
+            low, high = digits(self.share, k, 2 * len(drawn)).reshape(2, -1)
             looks[boxes] = np.where((low < shares) & (high >= k - shares), drawn, _add_noise(drawn, look_eps))
-            fine[boxes], variances[boxes] = drawn, variance(self.share * k)
+            fine[boxes], variances[boxes] = drawn, variance(eps)
         done = finishes(looks) | (left == 0)
         self._charge(widths, np.where(done, left, shares))
         return np.where(done, fine, looks), np.where(done, variances, variance(look_eps)), looks
@@ -102,26 +104,29 @@ class TreeMeter:
                 sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], width), axis)
         return sums
 
-    def _charge(self, widths: Widths, shares: NDArray[np.integer]) -> None:
-        charges = shares
+    def _charge(self, widths: Widths, shares: int | NDArray[np.integer]) -> None:
+        given = np.asarray(shares)
+        charges = given.astype(np.int16)
         for axis, width in self._by_axis(widths):
-            if width > 1:
+            if width > 1 and charges.ndim:
                 cells = self._counts.shape[axis]
-                charges = np.repeat(charges, min(width, cells), axis)[(slice(None),) * axis + (slice(cells),)]
+                charges = charges.repeat(min(width, cells), axis)[(slice(None),) * axis + (slice(cells),)]
         left = self._left - charges
-        if shares.min() < 0 or left.min() < 0:
+        if given.min() < 0 or given.max() > self._shares or left.min() < 0:
             raise BudgetError("A cell was charged more than its budget.")
-        self._left = left.astype(np.int16)
+        self._left = left
 
 
 def _above_zero(shares: NDArray[np.integer]) -> list[int]:
     """The distinct shares."""
-    return [share for share in np.flatnonzero(np.bincount(shares.ravel())).tolist() if share]
+    return [share for share in np.bincount(shares.ravel()).nonzero()[0].tolist() if share]
 
 
 def _add_noise(counts: Counts, eps: Fraction) -> Counts:
-    """The difference of two geometric variables is discrete Laplace."""
     if eps < _LEAST_EPS:
         raise DPSQLError("A share of eps is so small that its noise would not fit in 64 bits. Raise eps.")
-    draws = geometric(eps, 2 * len(counts))
-    return counts + draws[: len(counts)] - draws[len(counts) :]
+    noisy = np.empty(len(counts), np.int64)
+    for start in range(0, len(counts), _AT_A_TIME):
+        part = counts[start : start + _AT_A_TIME]
+        noisy[start : start + _AT_A_TIME] = part + two_sided(eps, len(part))
+    return noisy
