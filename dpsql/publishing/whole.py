@@ -5,7 +5,6 @@ from the curator's queries and the axes alone. No noise shows before the commit:
 a source never quotes a query that failed. The later queries hold noisy cuts, which only the engine with the rows sees.
 """
 
-import math
 import time
 from collections.abc import Sequence
 from decimal import Decimal
@@ -20,16 +19,14 @@ from dpsql.axes.types import Ticks
 from dpsql.axes.uneven import Uneven
 from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.histograms.joint import Groups, Ties
-from dpsql.methods.joint import terms
-from dpsql.privacy.noise import Counts
+from dpsql.methods.joint import roundness, terms
+from dpsql.privacy.noise import Counts, Floats
 from dpsql.privacy.unit import Cap, row_eps
 from dpsql.progress import ticking
 from dpsql.sources.counting import Source
 from dpsql.sources.sets import Grouped, count_sets
 
 _MOST_BRANCHES = 1024  # of a coarse column's SQL, beyond which its own bins are counted instead
-_ROUND_STEPS = (1, 5, 10, 50, 100, 500, 1000, 5000, 10**4, 5 * 10**4, 10**5)
-_ROUND_TIMES = ("m", "h", "D", "M", "Y")
 
 
 def measure_whole(
@@ -75,21 +72,18 @@ def _coarsened(column: str, axis: Axis, groups: Groups) -> Grouped:
 def _column(axis: Axis) -> terms.Column:
     if not axis.ordered:
         return terms.Column(axis.layout, np.arange(axis.bins, dtype=float), np.zeros(axis.bins, np.int8))
-    type_, starts = axis.type, axis.edges[:-1]
-    middles = type_.middle(starts, axis.edges[1:] - 1)
-    values = type_.float_values(middles) if type_.kind == "float" else middles.astype(float) / type_.scale
-    return terms.Column(axis.layout, values, _roundness(axis, starts))
+    starts = axis.edges[:-1]
+    middles = axis.type.middle(starts, axis.edges[1:] - 1)
+    return terms.Column(axis.layout, _values(axis, middles), _roundness(axis, starts))
 
 
 def _roundness(axis: Axis, ticks: Ticks) -> NDArray[np.int8]:
-    """In how many of the round steps each tick starts a new one."""
     type_ = axis.type
     if type_.temporal:
-        seconds = ticks.astype(float) * (86400 if type_.kind == "date" else 1 / type_.scale)
-        moments = seconds.astype("datetime64[s]")
-        tests = [moments.astype(f"datetime64[{unit}]") == moments for unit in _ROUND_TIMES]
-    else:
-        values = type_.float_values(ticks) if type_.kind == "float" else ticks.astype(float) / type_.scale
-        unit = 10.0 ** min(math.floor(math.log10(max(np.ptp(values), 1e-300))) - 2, 0)
-        tests = [np.abs(values / (unit * step) - np.rint(values / (unit * step))) < 1e-9 for step in _ROUND_STEPS]
-    return np.asarray(np.sum(tests, axis=0), np.int8)
+        return roundness.of_times(ticks.astype(float) * (86400 if type_.kind == "date" else 1 / type_.scale))
+    return roundness.of_numbers(_values(axis, ticks))
+
+
+def _values(axis: Axis, ticks: Ticks) -> Floats:
+    type_ = axis.type
+    return type_.float_values(ticks) if type_.kind == "float" else ticks.astype(float) / type_.scale

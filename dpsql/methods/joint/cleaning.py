@@ -55,7 +55,7 @@ def _without_debts(counts: Floats) -> Floats:
         return counts
     sums = np.concatenate([[0], np.cumsum(counts)])
     rising = (np.maximum.accumulate(sums) + np.minimum.accumulate(sums[::-1])[::-1]) / 2
-    return np.diff(rising.clip(0, max(sums[-1], 0)))
+    return np.asarray(np.diff(rising.clip(0, max(sums[-1], 0))))
 
 
 def _drawn_in(counts: Floats, values: Floats, cells: Indexes, deviation: Callable[[Indexes], float]) -> Floats:

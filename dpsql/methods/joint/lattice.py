@@ -11,8 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 from dpsql.axes.layout import Layout
-from dpsql.histograms.error_tree import Indexes
 from dpsql.methods.estimate import Estimate
+from dpsql.methods.joint.roundness import lattice_depths
 from dpsql.methods.joint.terms import Column
 from dpsql.methods.table import METHODS
 from dpsql.privacy.budget import Budget
@@ -20,14 +20,13 @@ from dpsql.privacy.noise import Counts, measure, variance
 
 FEW_BINS = 150
 _FOR_LOOK = Fraction(1, 12)
-_SPARSER = 4  # a lattice has at most one in so many bins
 _MOST_OFF = 0.1  # the share of rows that may lie off it
 _CLEAR = 3  # deviations
 
 
 def measure_column(column: Column, exact: Counts, budget: Budget) -> Estimate:
-    layout, depths = column.layout, _depths(column)
-    if not depths.any():
+    layout = column.layout
+    if not (layout.ordered and layout.bins > FEW_BINS and (depths := lattice_depths(column.values)).any()):
         return _auto(exact, layout, budget)
     looking, rest = budget.split(_FOR_LOOK)
     seen = measure(
@@ -50,19 +49,6 @@ def measure_column(column: Column, exact: Counts, budget: Budget) -> Estimate:
 def _auto(exact: Counts, layout: Layout, budget: Budget) -> Estimate:
     """On few bins a tree gains little for ranges, and its noisier bins would show in every pair."""
     return METHODS["auto"].run(exact, budget.spend(), "point" if layout.bins <= FEW_BINS else "range", [layout])
-
-
-def _depths(column: Column) -> Indexes:
-    """For each bin, how many lattices hold it. Each is the multiples of a power of ten."""
-    layout, values = column.layout, column.values
-    depths = np.zeros(layout.bins, np.intp)
-    if layout.ordered and layout.bins > FEW_BINS and (half_span := values[-1] / 2 - values[0] / 2) > 1e-290:
-        for power in range(math.floor(math.log10(half_span / layout.bins)), math.floor(math.log10(half_span)) + 1):
-            steps = values / 10.0**power
-            held = np.abs(steps - np.rint(steps)) < 1e-7
-            if 2 <= held.sum() <= layout.bins / _SPARSER:
-                depths += held
-    return depths
 
 
 def _deepest(seen: Counts, deviation: float) -> int:
