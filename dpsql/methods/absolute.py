@@ -34,8 +34,9 @@ def absolute_groups(counts: Counts, budget: Budget, doubling: bool = False) -> G
             for first, stop in blocks(bins, quadratic=False):
                 kernels.doubling_groups(first, stop, *state, *windows)
         else:
+            ceilings = np.empty(bins)
             for first, stop in blocks(bins, quadratic=True):
-                kernels.all_groups(first, stop, *state)
+                kernels.all_groups(first, stop, *state, ceilings)
         ends = trace_back(sizes)
         if ends is None:
             return None

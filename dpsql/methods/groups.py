@@ -12,7 +12,7 @@ from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts, Floats, measure, variance
 from dpsql.progress import progress
 
-_STEPS_A_BLOCK = 20_000_000  # about a tenth of a second
+_STEPS_A_BLOCK = 20_000_000  # about a tenth of a second, if no start can be dropped
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def blocks(bins: int, quadratic: bool) -> Iterator[tuple[int, int]]:
     with progress("Choosing groups") as report:
         for first in range(1, bins + 1, step):
             yield first, min(first + step, bins + 1)
-            report((first / bins) ** (1 + quadratic))
+            report(first / bins)
 
 
 def trace_back(sizes: Counts) -> Counts | None:

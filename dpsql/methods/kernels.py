@@ -1,4 +1,4 @@
-"""The dynamic programs' inner loops, compiled by numba and cached on disk. Import this only when one must run.
+"""The dynamic programs' inner loops, which numba compiles. Import this only when one must run.
 
 Each call advances over the group ends from `first` up to `stop`, so that Python can show progress and take Ctrl-C.
 """
@@ -7,43 +7,54 @@ import math
 
 import numpy as np
 
-from dpsql.methods.compiling import compiled
+from dpsql.methods.compiling import compiled_when_needed, compiled_with_caller
 from dpsql.privacy.exponential import SLOTS
 from dpsql.privacy.noise import Counts, Floats
 
 _NEGLIGIBLE = -44.0  # a weight this far below the largest, in logs, is under one slot
 
 
-@compiled
-def _choose(logs: Floats, count: int, top: float, ticket: int) -> tuple[float, int, int]:
-    """Of `count` log-weights up to `top`: the log of their sum, the one a ticket picks (or −1), and its slots."""
+@compiled_with_caller
+def _choose(logs: Floats, count: int, options: int, top: float, ticket: int) -> tuple[float, int, int]:
+    """The log of the sum of some weights, the one that a ticket picks (or −1), and its slots.
+
+    `logs` has the first `count` of them, which are up to `top`. The other options are negligible: one slot each.
+    """
     total = 0.0
     for i in range(count):
         if logs[i] - top > _NEGLIGIBLE:
             total += math.exp(logs[i] - top)
-    scale = SLOTS * (1 - (count + 8) * 2.0**-51) / total  # shaved, so that the slots cannot run out
+    scale = SLOTS * (1 - (options + 8) * 2.0**-51) / total  # shaved, so that the slots cannot run out
     for i in range(count):
         slots = int(math.exp(logs[i] - top) * scale) + 1
         if ticket < slots:
             return top + math.log(total), i, slots
         ticket -= slots
+    if ticket < options - count:
+        return top + math.log(total), count + ticket, 1
     return top + math.log(total), -1, 0
 
 
-@compiled
+@compiled_when_needed
 def all_groups(
     first: int, stop: int, ranks: Counts, values: Counts, rate: float, prior: float,
-    tickets: Counts, log_sums: Floats, sizes: Counts, slots: Counts,
+    tickets: Counts, log_sums: Floats, sizes: Counts, slots: Counts, ceilings: Floats,
 ) -> None:  # fmt: skip
-    """S1. As a group grows its mean barely moves, so a pointer into the distinct values tracks the bins below it."""
+    """S1. As a group grows its mean barely moves, so a pointer into the distinct values tracks the bins below it.
+
+    A group's cost never falls as it grows: if bins B join bins A, and m is the new mean, then A's cost is at most
+    Σ_A |bin − m| + |Σ_A (bin − m)|, and the second term is |Σ_B (bin − m)|. So a start's log-weight, when last worked
+    out, bounds all its later ones. `ceilings` has the highest such bound up to each start. Where that is negligible,
+    the remaining starts would each get their one slot, and they get it unseen.
+    """
     logs, held = np.empty(stop), np.zeros(len(values), dtype=np.int64)
     for end in range(first, stop):
-        held[:] = 0
         pointer = ranks[end - 1]  # the highest value at or below the mean
         pivot = values[pointer]  # all sums are relative to it, which keeps the digits that matter
-        total = below = below_sum = 0
-        low, high, top = 0.0, float(values[pointer + 1] - pivot), -math.inf
-        for size in range(1, end + 1):
+        size = total = below = below_sum = 0
+        low, high, top, reach = 0.0, float(values[pointer + 1] - pivot), -math.inf, 1
+        while size < reach:
+            size += 1
             rank = ranks[np.uint64(end - size)]  # an unsigned index spares numba's test for a negative one
             value = values[np.uint64(rank)] - pivot
             held[np.uint64(rank)] += 1
@@ -63,11 +74,17 @@ def all_groups(
                 low, high = float(values[pointer] - pivot), float(values[pointer + 1] - pivot)
             log = log_sums[np.uint64(end - size)] - 2 * rate * (below * mean - below_sum)
             logs[np.uint64(size - 1)], top = log, max(top, log)
-        log_sum, choice, slots[end] = _choose(logs, end, top, tickets[end])
+            if size == reach < end and ceilings[end - size - 1] - top > _NEGLIGIBLE:
+                reach = min(size + 1 + size // 8, end)  # past what is needed, so that those bounds last a while
+        ceiling = ceilings[end - size - 1] if size < end else -math.inf
+        for start in range(end - size, end):
+            ceilings[start] = ceiling = max(ceiling, logs[end - 1 - start])
+            held[ranks[start]] = 0
+        log_sum, choice, slots[end] = _choose(logs, size, end, top, tickets[end])
         log_sums[end], sizes[end] = log_sum - prior, choice + 1
 
 
-@compiled
+@compiled_with_caller
 def _fenwick_add(tree: Counts, rank: int, count: int, value: int) -> None:
     node = rank + 1
     while node < len(tree):
@@ -76,7 +93,7 @@ def _fenwick_add(tree: Counts, rank: int, count: int, value: int) -> None:
         node += node & -node
 
 
-@compiled
+@compiled_when_needed
 def doubling_groups(
     first: int, stop: int, ranks: Counts, values: Counts, rate: float, prior: float,
     tickets: Counts, log_sums: Floats, sizes: Counts, slots: Counts, trees: Counts, prefix: Counts,
@@ -98,11 +115,11 @@ def doubling_groups(
                     node -= node & -node
                 cost = 2 * (below * ((total - size * pivot) / size) - (below_sum - below * pivot))
                 logs[level], count = log_sums[end - size] - rate * cost, count + 1
-        log_sum, choice, slots[end] = _choose(logs, count, logs[:count].max(), tickets[end])
+        log_sum, choice, slots[end] = _choose(logs, count, count, logs[:count].max(), tickets[end])
         log_sums[end], sizes[end] = log_sum - prior, (1 << choice if choice >= 0 else 0)
 
 
-@compiled
+@compiled_when_needed
 def cheapest_groups(
     first: int, stop: int, noisy: Floats, penalty: float, sizes: Counts, live: Floats, count: int, best: float
 ) -> tuple[int, float]:

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dpsql.methods import absolute, pruning
+from dpsql.methods import absolute, kernels, pruning
 from dpsql.methods.absolute import absolute_cost, absolute_groups
 from dpsql.methods.groups import Groups
 from dpsql.privacy.budget import Budget
+from dpsql.privacy.exponential import SLOTS, tickets
 from tests.audit import loss_shown
 from tests.methods.partitions import error, fit, partitions
 
@@ -32,6 +33,33 @@ def test_partitions_have_the_exact_distribution(doubling, prior, base):
     allowed = [sizes for sizes in partitions(6) if not doubling or set(sizes) <= {1, 2, 4}]
     draws = [grouping(doubling, 1)(counts + base) for _ in range(3000)]
     assert fit(draws, counts, allowed, 1, prior) > 1e-7 > fit(draws, counts, allowed, 1.3, prior)
+
+
+def run_s1(counts, rate, tickets):
+    values, ranks = np.unique(counts, return_inverse=True)
+    log_sums, (sizes, slots) = np.zeros(len(tickets)), np.zeros((2, len(tickets)), np.int64)
+    state = (ranks, np.append(values, 2**63 - 1), rate, 3.0, tickets, log_sums, sizes, slots, np.empty(len(counts)))
+    kernels.all_groups(1, len(tickets), *state)
+    return log_sums, sizes, slots
+
+
+@given(st.lists(st.sampled_from([0, 0, 1, 9, 60, 900]), min_size=10, max_size=10), st.sampled_from([0.01, 0.2, 3]))
+def test_dropping_hopeless_starts_changes_no_sum_of_weights(means, rate):
+    counts = np.random.default_rng(0).poisson(np.repeat(means, 27))
+    prefix, expected = np.append(0, np.cumsum(counts)), np.zeros(len(counts) + 1)
+    for end in range(1, len(counts) + 1):
+        centres = (prefix[end] - prefix[:end]) / np.arange(end, 0, -1)
+        costs = np.triu(np.abs(counts[:end] - centres[:, None])).sum(axis=1)
+        expected[end] = np.logaddexp.reduce(expected[:end] - rate * costs) - 3
+    assert np.allclose(run_s1(counts, rate, tickets(len(expected)))[0], expected, rtol=0, atol=1e-9)
+
+
+def test_each_dropped_start_keeps_its_one_slot():
+    counts = np.arange(300) % 2 * 10**6
+    single = run_s1(counts, 1.0, np.zeros(301, np.int64))[2][-1]
+    assert single + 299 <= SLOTS
+    drawn = [run_s1(counts, 1.0, np.full(301, single + beyond))[1:] for beyond in range(300)]
+    assert [(sizes[-1], slots[-1]) for sizes, slots in drawn] == [*((size, 1) for size in range(2, 301)), (0, 0)]
 
 
 def test_prunings_have_the_exact_distribution():
