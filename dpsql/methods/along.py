@@ -11,6 +11,7 @@ import numpy as np
 
 from dpsql.axes.layout import Layout
 from dpsql.histograms.error_tree import ErrorTree
+from dpsql.methods.blocks import tail_cells
 from dpsql.methods.estimate import Estimate
 from dpsql.methods.groups import Plan, noisy_level
 from dpsql.privacy.budget import Budget
@@ -28,16 +29,24 @@ class Along:
 
     def __call__(self, counts: Counts, layouts: Sequence[Layout], budget: Budget) -> Estimate:
         axis = line_axis(layouts)
-        layout = layouts[axis]
-        places = np.moveaxis(np.arange(counts.size).reshape(counts.shape), axis, -1).reshape(-1, layout.cells)
-        bins, tails = places[:, layout.inside], np.delete(places, layout.inside, axis=1).ravel()
-        exact = counts.ravel()
-        for_tails, *for_lines = budget.for_disjoint(1 + len(bins))
-        lines = [self.plan(exact[line], own) for line, own in zip(bins, for_lines, strict=True)]
-        noisy_tails = noisy_level(exact[tails], for_tails)
-        of_lines = Estimate(
-            np.array([line.counts for line in lines]),
-            lambda: ErrorTree.of_details(np.array([line.details() for line in lines])),
-        )
-        of_tails = Estimate(noisy_tails.noisy, lambda: ErrorTree.independent(noisy_tails.variance))
-        return Estimate.joined(counts.shape, [(bins, of_lines), (tails, of_tails)])
+        bins = (slice(None),) * axis + (layouts[axis].inside,)
+        tails = (slice(None),) * axis + (tail_cells(layouts[axis]),)
+        exact, found = np.moveaxis(counts[bins], axis, -1), np.empty(counts.shape)
+        keys = list(np.ndindex(exact.shape[:-1]))
+        for_tails, *for_lines = budget.for_disjoint(1 + len(keys))
+        lines = [self.plan(exact[key], own) for key, own in zip(keys, for_lines, strict=True)]
+        of_lines = np.moveaxis(found[bins], axis, -1)
+        for key, line in zip(keys, lines, strict=True):
+            of_lines[key] = line.counts
+        noisy_tails = noisy_level(counts[tails].ravel(), for_tails)
+        found[tails] = noisy_tails.noisy.reshape(counts[tails].shape)
+
+        def find_error() -> ErrorTree:
+            places = np.arange(counts.size).reshape(counts.shape)
+            details = np.array([line.details() for line in lines])
+            parts = [(np.moveaxis(places[bins], axis, -1), ErrorTree.of_details(details))]
+            if noisy_tails.noisy.size:
+                parts.append((places[tails], ErrorTree.independent(noisy_tails.variance)))
+            return ErrorTree.joined(counts.size, parts)
+
+        return Estimate(found, find_error)

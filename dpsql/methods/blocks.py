@@ -67,7 +67,9 @@ def blocks_of(layouts: Sequence[Layout]) -> Iterator[Block]:
         for of_tails in itertools.combinations(with_tails, count):
             of_bins = tuple(axis for axis in ordered if axis not in of_tails)
             heaped = any(layouts[axis].heaped for axis in of_bins)
-            choices = [[_tails(layout)] if axis in of_tails else _runs(layout) for axis, layout in enumerate(layouts)]
+            choices = [
+                [tail_cells(layout)] if axis in of_tails else _runs(layout) for axis, layout in enumerate(layouts)
+            ]
             for chosen in itertools.product(*choices):
                 yield Block(chosen, of_tails, of_keys, of_bins, heaped)
 
@@ -77,5 +79,5 @@ def _runs(layout: Layout) -> list[slice | Indexes]:
     return [slice(layout.first + start, layout.inside.stop, step) for start in range(min(step, layout.bins))]
 
 
-def _tails(layout: Layout) -> Indexes:
+def tail_cells(layout: Layout) -> Indexes:
     return np.append(np.arange(layout.first), np.arange(layout.inside.stop, layout.cells))

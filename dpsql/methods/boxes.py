@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpsql.histograms.error_tree import LEAST_SPREAD, ROOT, ErrorTree
-from dpsql.methods.tree import VAGUE, run_sizes
+from dpsql.methods.tree import VAGUE
 from dpsql.privacy.noise import Floats
 
 KEYS, UNSPLIT = 1, 2  # the axes that are not split are the tails and then the keys
@@ -27,39 +27,24 @@ class Nodes(NamedTuple):
     variance: Floats
 
 
-@dataclass(frozen=True)
 class Halving:
     """How the nodes of one height pair up. The last along the axis may be an only child."""
 
-    shape: tuple[int, ...]
-    axis: int
-    width: int  # of a node along the axis
-    sizes: Floats  # the same for each node, of which the last may be cut short; shaped to broadcast
+    def __init__(self, shape: tuple[int, ...], axis: int, width: int, cells: int) -> None:
+        self.shape, self.axis = shape, axis
+        self.width, self.cells = width, cells  # along the axis: of a node, and of the whole array
+        self.pairs = shape[axis] // 2
+        self.left, self.right = self.along(0, 2 * self.pairs, 2), self.along(1, None, 2)
+        self.split = self.along(0, self.pairs)  # the parents that have two children
 
     def along(self, start: int | None, stop: int | None, step: int = 1) -> tuple[slice, ...]:
         return (slice(None),) * self.axis + (slice(start, stop, step),)
 
-    @property
-    def pairs(self) -> int:
-        return self.shape[self.axis] // 2
-
-    @property
-    def left(self) -> tuple[slice, ...]:
-        return self.along(0, 2 * self.pairs, 2)
-
-    @property
-    def right(self) -> tuple[slice, ...]:
-        return self.along(1, None, 2)
-
-    @property
-    def split(self) -> tuple[slice, ...]:
-        """The parents that have two children."""
-        return self.along(0, self.pairs)
-
     def sums(self, children: Floats) -> Floats:
-        parents = children[self.along(0, None, 2)].copy()
-        parents[self.split] += children[self.right]
-        return parents
+        pairs = children[self.left] + children[self.right]
+        return (
+            np.concatenate([pairs, children[self.along(-1, None)]], self.axis) if self.shape[self.axis] % 2 else pairs
+        )
 
     def children(self, left: NDArray[Any], right: NDArray[Any], only: NDArray[Any] | float) -> NDArray[Any]:
         """`only` has a value for each parent, of which those with one child are used."""
@@ -105,9 +90,7 @@ class Boxes:
         found = []
         for height, (own, above) in enumerate(zip(self.widths, self.widths[1:], strict=False)):
             axis = next(axis for axis, width in enumerate(own) if width != above[axis])
-            sizes = run_sizes(self.shape[axis], own[axis]).astype(float)
-            form = [-1 if other == axis else 1 for other in range(len(own))]
-            found.append(Halving(self.shape_at(height), axis, own[axis], sizes.reshape(form)))
+            found.append(Halving(self.shape_at(height), axis, own[axis], self.shape[axis]))
         return found
 
     def upward(self, measured: Mapping[int, Nodes]) -> list[Nodes]:
@@ -141,6 +124,6 @@ class Boxes:
 
 def fitted_left(halving: Halving, nodes: Nodes, total: Floats) -> tuple[Floats, Floats]:
     """The left children by least squares, given their pairs' totals; and the part of a total's error that they take."""
-    left, right = halving.left, halving.right
-    part = nodes.variance[left] / (nodes.variance[left] + nodes.variance[right])
-    return nodes.counts[left] + part * (total - nodes.counts[left] - nodes.counts[right]), part
+    left, of_left = nodes.counts[halving.left], nodes.variance[halving.left]
+    part = of_left / (of_left + nodes.variance[halving.right])
+    return left + part * (total - left - nodes.counts[halving.right]), part

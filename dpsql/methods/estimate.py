@@ -22,7 +22,7 @@ class Estimate:
         """Independent estimates side by side. Each comes with the flat places of its cells among them all."""
         counts = np.empty(shape)
         for places, part in parts:
-            counts.put(places, part.counts)
+            counts.ravel()[places.ravel()] = part.counts.ravel()
         present = [(places, part) for places, part in parts if places.size]
         return Estimate(counts, lambda: ErrorTree.joined(counts.size, [(own, part.error) for own, part in present]))
 

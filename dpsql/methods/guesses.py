@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpsql.methods.boxes import UNSPLIT, Boxes, Halving
-from dpsql.methods.tree import VAGUE, run_sums
+from dpsql.methods.tree import VAGUE, run_sizes, run_sums
 from dpsql.privacy.noise import Floats
 
 _ALIKE = 0.1  # how far a split's share is taken to lie from those that it is pooled with
+_FROM_TOTALS = 3  # guesses: even, sloped and steep
 _DOUBT = 2  # the precision of the slope's guess, which a pool must outweigh
 
 
@@ -31,30 +32,31 @@ class Splits(NamedTuple):
 
 
 class Guesses(NamedTuple):
-    shares: list[Floats]  # as many at every height of one tree
+    shares: Floats  # one after the other along the first axis: as many at every height of one tree
     first_pooled: int  # from this one on, they come from the noisy splits of other nodes
 
 
 def guess_shares(boxes: Boxes, halving: Halving, totals: Floats, splits: Splits, cycle: Floats | None) -> Guesses:
     """From the totals around each node, then from the same split across the other axes, then from those beside it."""
-    sizes = halving.sizes
-    if cycle is not None:
-        sizes = run_sums(cycle, halving.width).reshape(sizes.shape)
-    even = sizes[halving.left] / (sizes[halving.left] + sizes[halving.right])
-    before, here, after = _neighbours(halving, np.maximum(totals, 0) / halving.sums(sizes))
-    fall = even * (1 - even) * (before - after)
-    sloped = even + fall / (before + 2 * here + after + 1e-9)
-    steep = np.clip(even + 3 * fall / (before + here / 2 + after + 1e-9), 0, 1)
-    shares = [np.broadcast_to(even, sloped.shape).copy(), sloped, steep]
-    first_pooled = len(shares) if cycle is None else 0
+    others = tuple(axis for axis, cells in enumerate(boxes.shape) if axis != halving.axis and cells > 1)
+    ordered = [axis for axis in others if axis >= UNSPLIT]
+    shares = np.empty((_FROM_TOTALS + bool(others) + bool(ordered), *splits.total.shape))
+    sizes = run_sizes(halving.cells, halving.width).astype(float) if cycle is None else run_sums(cycle, halving.width)
+    sizes = sizes.reshape([-1 if axis == halving.axis else 1 for axis in range(totals.ndim)])
+    of_parents = halving.sums(sizes)
+    shares[0] = even = sizes[halving.left] / of_parents[halving.split]
+    before, here, after = _neighbours(halving, np.maximum(totals, 0) / of_parents)
+    fall, around = even * (1 - even) * (before - after), before + after + 1e-9
+    sloped = np.add(even, fall / (around + 2 * here), out=shares[1])
+    (even + 3 * fall / (around + here / 2)).clip(0, 1, out=shares[2])
 
-    if others := tuple(axis for axis, cells in enumerate(boxes.shape) if axis != halving.axis and cells > 1):
+    if others:
         weight = np.sqrt(splits.square) / (splits.noise + np.abs(splits.total) / 4 + _ALIKE**2 * splits.square)
         left, whole = weight * splits.seen, weight * splits.total
-        shares.append(_pooled(_across(left, others), _across(whole, others), sloped))
-        if ordered := [axis for axis in others if axis >= UNSPLIT]:
-            shares.append(_pooled(_beside(left, ordered), _beside(whole, ordered), sloped))
-    return Guesses(shares, first_pooled)
+        shares[_FROM_TOTALS] = _pooled(_across(left, others), _across(whole, others), sloped)
+        if ordered:
+            shares[-1] = _pooled(_beside(left, ordered), _beside(whole, ordered), sloped)
+    return Guesses(shares, _FROM_TOTALS if cycle is None else 0)
 
 
 def _neighbours(halving: Halving, density: Floats) -> list[Floats]:

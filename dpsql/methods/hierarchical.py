@@ -3,7 +3,9 @@
 Exact counts go only to a TreeMeter, which holds the proof. What to merge follows from noisy values.
 """
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +42,7 @@ def squared_error_tree(counts: Counts, budget: Budget) -> Line:
         # Noisy leaves cannot show a gentle slope across a wide node, so that must also lie in an all but empty one.
         merged.insert(0, even if width <= _WIDE else even & _in_empty_node(levels, width, len(even)))
         levels.insert(0, measure_pruned(meter, width, merged[0]))
-    return Line(flatten(infer([leaves, *levels]), widths[1:], merged), [leaves, *levels])
+    return Line(_flatten(infer([leaves, *levels]), widths[1:], merged), [leaves, *levels])
 
 
 def measure_pruned(meter: TreeMeter, width: int, merged: NDArray[np.bool_]) -> Level:
@@ -55,31 +57,51 @@ def _in_empty_node(above: Sequence[Level], width: int, nodes: int) -> NDArray[np
     return spread(above[0].noisy < 2 * np.sqrt(above[0].variance), above[0].width // width, nodes)
 
 
-def flatten(estimate: Floats, widths: Sequence[int], merged: Merged) -> Floats:
-    """Give the bins of each merged node their mean."""
-    bins = len(estimate)
+def _flatten(estimate: Floats, widths: Sequence[int], merged: Merged) -> Floats:
+    """Give the bins of each merged node their mean, in place."""
+    if not widths:
+        return estimate
+    bins, lowest = len(estimate), widths[0]
+    sums = run_sums(estimate, lowest)
+    means, flat = np.zeros(len(sums)), np.zeros(len(sums), dtype=bool)
     for width, whole in zip(widths, merged, strict=True):
-        means = run_sums(estimate, width) / run_sizes(bins, width)
-        estimate = np.where(spread(whole, width, bins), spread(means, width, bins), estimate)
+        inside = spread(whole, width // lowest, len(sums))
+        own = run_sums(sums, width // lowest) / run_sizes(bins, width)
+        means, flat = np.where(inside, spread(own, width // lowest, len(sums)), means), flat | inside
+    np.copyto(estimate, spread(means, lowest, bins), where=spread(flat, lowest, bins))
     return estimate
 
 
 def _even_nodes(leaves: Level, widths: Sequence[int]) -> Merged:
-    """The nodes whose squared error about their mean is no more than noise would give, at every scale below them."""
+    """The nodes whose squared error about their mean is no more than noise would give, at every scale below them.
+
+    At any scale, a node's squared error is the sum of its children's, plus that of their means about its own.
+    """
     bins, noise = len(leaves.noisy), leaves.variance[0]
-    scales = [(1, leaves.noisy, np.ones(bins))]
-    merged = []
-    for width in widths:
-        sums, sizes = run_sums(scales[-1][1], width // scales[-1][0]), run_sizes(bins, width)
+    errors: dict[int, Floats] = {}  # by scale, for the nodes of one level
+    children, merged = leaves.noisy, []
+    for lower, width in pairwise([1, *widths]):
+        fan_out, sizes = width // lower, run_sizes(bins, width).astype(float)
+        halves = run_sums(children, fan_out // 2)
+        sums = run_sums(halves, 2)
         # A slope shows best between a node's two halves, and it costs ranges the most.
-        first, first_sizes = run_sums(leaves.noisy, width // 2)[::2], run_sizes(bins, width // 2)[::2]
-        even = (first - sums * first_sizes / sizes) ** 2 <= 2 * noise * first_sizes * (1 - first_sizes / sizes) + 1e-12
-        for scale, parts, part_sizes in scales:
-            error = parts - spread(sums / sizes, width // scale, len(parts)) * part_sizes
-            error *= error / part_sizes
+        first = np.minimum(sizes, width // 2)
+        even = (halves[::2] - sums * first / sizes) ** 2 <= 2 * noise * first * (1 - first / sizes) + 1e-12
+        between = _error_of_children(children, lower, sums / sizes, width, bins)
+        errors = {scale: run_sums(error, fan_out) + between for scale, error in errors.items()} | {lower: between}
+        for scale, error in errors.items():
             # Over the noise's variance, the sum has mean k and variance (2 + 3 / scale) · k. Allow two deviations.
-            k = -(-sizes // scale) - 1
-            even &= run_sums(error, width // scale) <= noise * (k + 2 * np.sqrt((2 + 3 / scale) * k))
+            k = np.ceil(sizes / scale) - 1
+            even &= error <= noise * (k + 2 * np.sqrt((2 + 3 / scale) * k))
         merged.append(even)
-        scales.append((width, sums, sizes.astype(float)))
+        children = sums
     return merged
+
+
+def _error_of_children(children: Floats, lower: int, means: Floats, width: int, bins: int) -> Floats:
+    """For each node, Σ size · (a child's mean − the node's)². Only the last child can be under `lower` bins wide."""
+    gaps = spread(means * lower, width // lower, len(children))
+    gaps -= children
+    last = bins - lower * (len(children) - 1)
+    gaps[-1] = (means[-1] * last - children[-1]) * math.sqrt(lower / last)
+    return np.asarray(run_sums(np.square(gaps, out=gaps), width // lower) / lower)

@@ -7,13 +7,14 @@ made. A split is the posterior mean under a mixture of priors that is fitted to 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpsql.histograms.error_tree import LEAST_SPREAD, ErrorTree, Indexes
 from dpsql.methods.boxes import KEYS, UNSPLIT, Boxes, Halving, Nodes, fitted_left
 from dpsql.methods.cycles import cycle_weights
 from dpsql.methods.estimate import Estimate
 from dpsql.methods.guesses import Guesses, Splits, guess_shares
-from dpsql.methods.mixture import Halves, Mixture
+from dpsql.methods.mixture import Evidence, Halves, Mixture
 from dpsql.privacy.noise import Floats
 
 _SAMPLE, _BLOCK = 1024, 2048  # splits that a mixture is fitted to, and that are worked on at a time
@@ -36,7 +37,8 @@ def split_down(boxes: Boxes, tree: Sequence[Nodes]) -> Estimate:
         seen, part = fitted_left(halving, nodes, total)
         splits = Splits(total, total**2 + variance, seen, part * nodes.variance[halving.right], part)
         guesses = guess_shares(boxes, halving, totals, splits, cycles[halving.axis])
-        halves, mixture = _split(splits, guesses, mixture or Mixture.around(len(guesses.shares), boxes.axes))
+        mixture = mixture or Mixture(len(guesses.shares), boxes.axes)
+        halves = _split(splits, guesses, mixture)
         left = _held_across_keys(splits, halves) if boxes.shape[KEYS] > 1 else halves.left
         totals = halving.children(left, total - left, totals)
         of_left, of_right = (side**2 * variance + halves.variance for side in (halves.part, 1 - halves.part))
@@ -49,34 +51,49 @@ def split_down(boxes: Boxes, tree: Sequence[Nodes]) -> Estimate:
     return Estimate(totals, find_error)
 
 
-def _split(splits: Splits, guesses: Guesses, mixture: Mixture) -> tuple[Halves, Mixture]:
-    """The halves, and the mixture fitted to them."""
+def _split(splits: Splits, guesses: Guesses, mixture: Mixture) -> Halves:
+    """It fits the mixture to these splits first."""
     measured = splits.measured
     exact = splits.noise < 1e-9 + 1e-12 * splits.square
     noisy = measured & ~exact & (splits.total > 0)
     # Where sampling alone varies far more than the noise does, no prior can add to the measurement.
     settled = exact | (np.minimum(splits.seen, splits.total - splits.seen) > _SETTLED * splits.noise)
-
-    def taken(places: Indexes) -> tuple[Splits, Floats]:
-        shares = np.array([share.take(places) for share in guesses.shares])
-        return Splits(*(values.take(places) for values in splits)), shares
-
-    if len(places := np.flatnonzero(noisy)):
-        mixture = mixture.fitted(*taken(places[:: -(-len(places) // _SAMPLE)]))
-    halves = mixture.prior(splits, guesses.shares)
-    places = np.flatnonzero(noisy & ~settled)
-    for start in range(0, len(places), _BLOCK):
-        block = places[start : start + _BLOCK]
-        for values, found in zip(halves, mixture.posterior(*taken(block), guesses.first_pooled), strict=True):
-            values.put(block, found)
-    doubt = _LEAST_DOUBT_OF_MANY - (_LEAST_DOUBT_OF_MANY - _LEAST_DOUBT) / splits.total.shape[KEYS] ** 0.5
-    least = doubt * np.minimum(splits.noise, splits.square)
-    np.maximum(halves.variance, least, out=halves.variance, where=measured)
+    posteriors = _posteriors(splits, guesses, mixture, noisy.ravel(), settled.ravel())
+    needs_prior = not (noisy | settled).all()
+    halves = mixture.prior(splits, guesses.shares) if needs_prior else Halves(*np.zeros((3, *noisy.shape)))
+    for places, posterior in posteriors:
+        for values, found in zip(halves, posterior, strict=True):
+            values.ravel()[places] = found
+    if measured.any():
+        doubt = _LEAST_DOUBT_OF_MANY - (_LEAST_DOUBT_OF_MANY - _LEAST_DOUBT) / splits.total.shape[KEYS] ** 0.5
+        least = doubt * np.minimum(splits.noise, splits.square)
+        np.maximum(halves.variance, least, out=halves.variance, where=measured)
     if not measured.all():
         np.copyto(halves.variance, _unseen_variance(splits, halves.variance), where=~measured)
-    for values, found in zip(halves, (splits.seen, splits.noise, splits.part), strict=True):
-        np.copyto(values, found, where=settled)
-    return halves, mixture
+    if settled.any():
+        for values, found in zip(halves, (splits.seen, splits.noise, splits.part), strict=True):
+            np.copyto(values, found, where=settled)
+    return halves
+
+
+def _posteriors(
+    splits: Splits, guesses: Guesses, mixture: Mixture, noisy: NDArray[np.bool_], settled: NDArray[np.bool_]
+) -> list[tuple[Indexes, Halves]]:
+    """For the noisy splits that are not settled, at least, by their flat places."""
+    flat, shares = [values.ravel() for values in splits], guesses.shares.reshape(len(guesses.shares), -1)
+
+    def evidence(places: Indexes) -> Evidence:
+        return Evidence(Splits(*(values[places] for values in flat)), shares.take(places, axis=1))
+
+    if not len(places := noisy.nonzero()[0]):
+        return []
+    sample = evidence(places[:: -(-len(places) // _SAMPLE)])
+    mixture.fit(sample)
+    if len(places) <= _SAMPLE:
+        return [(places, mixture.posterior(sample, guesses.first_pooled))]
+    places = (noisy & ~settled).nonzero()[0]
+    blocks = [places[start : start + _BLOCK] for start in range(0, len(places), _BLOCK)]
+    return [(block, mixture.posterior(evidence(block), guesses.first_pooled)) for block in blocks]
 
 
 def _unseen_variance(splits: Splits, of_prior: Floats) -> Floats:

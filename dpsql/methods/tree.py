@@ -34,16 +34,28 @@ def level_widths(bins: int, fewest: int = 1) -> list[int]:
 
 
 def run_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
-    return np.add.reduceat(values, np.arange(0, len(values), width))
+    """The last run may be short. On short runs, this is several times as quick as `reduceat`."""
+    whole = len(values) // width
+    runs = values[: whole * width].reshape(whole, width)
+    sums = np.empty(-(-len(values) // width), values.dtype)
+    if width == 2:
+        np.add(runs[:, 0], runs[:, 1], out=sums[:whole])
+    else:
+        np.einsum("ij->i", runs, out=sums[:whole])
+    if whole < len(sums):
+        sums[-1] = values[whole * width :].sum()
+    return sums
 
 
 def run_sizes(bins: int, width: int) -> NDArray[np.int64]:
-    return np.minimum(width, bins - np.arange(0, bins, width))
+    sizes = np.full(-(-bins // width), width)
+    sizes[-1] = (bins - 1) % width + 1
+    return sizes
 
 
 def spread(values: NDArray[Any], width: int, length: int) -> NDArray[Any]:
     """Each run's value, once for each of its members."""
-    return np.repeat(values, width)[:length]
+    return values.repeat(width)[:length]
 
 
 def infer(levels: Sequence[Level]) -> Floats:
@@ -57,7 +69,9 @@ def infer(levels: Sequence[Level]) -> Floats:
         variance = 1 / (1 / total_variance + 1 / level.variance)
         estimate = total + (level.noisy - total) * (variance / level.variance)
     for fan_out, children, variance, total, total_variance in reversed(below):
-        estimate = children + variance * spread((estimate - total) / total_variance, fan_out, len(children))
+        estimate = spread((estimate - total) / total_variance, fan_out, len(children))
+        estimate *= variance
+        estimate += children
     return estimate
 
 
