@@ -1,12 +1,17 @@
 """Ctrl-C during a DuckDB statement. DuckDB looks for it only between tasks, and one task can take hours."""
 
+import os
 import signal
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 
 import duckdb
+
+_running: list[duckdb.DuckDBPyConnection] = []  # in the main thread, the innermost last
+_interrupting = threading.Lock()
 
 
 @contextmanager
@@ -26,21 +31,27 @@ def _watching(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    reader, writer = socket.socketpair()
-
-    def watch() -> None:
-        with reader:
-            while signals := reader.recv(64):
-                if signal.SIGINT in signals:
-                    connection.interrupt()
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    writer.setblocking(False)
-    before = signal.set_wakeup_fd(writer.fileno())
+    before = signal.set_wakeup_fd(_watcher(os.getpid()).fileno())
+    _running.append(connection)
     try:
         yield
     finally:
+        with _interrupting:
+            _running.pop()
         signal.set_wakeup_fd(before)
-        writer.close()
-        watcher.join()
+
+
+@cache
+def _watcher(process: int) -> socket.socket:
+    """Where signals are to be written. One thread reads them for the life of a process; a fork needs its own."""
+    reader, writer = socket.socketpair()
+
+    def watch() -> None:
+        while signals := reader.recv(64):
+            with _interrupting, suppress(duckdb.ConnectionException):
+                if signal.SIGINT in signals and _running:
+                    _running[-1].interrupt()
+
+    threading.Thread(target=watch, daemon=True).start()
+    writer.setblocking(False)
+    return writer

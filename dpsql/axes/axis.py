@@ -47,7 +47,10 @@ class Cells(ABC):
 
     @abstractmethod
     def index_sql(self, value: str, ticks: str) -> str:
-        """SQL for the bin of a value within the bounds, given also in ticks. It cannot fail on one."""
+        """SQL for the bin of a value within the bounds, given also in ticks. It cannot fail on one.
+
+        It is NULL for NULL, unless the type is `half_open`.
+        """
 
     @cached_property
     def lead(self) -> int:

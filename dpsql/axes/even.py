@@ -40,9 +40,14 @@ class EvenTicks(Even):
     def last(self) -> int:
         return int(self.hi)
 
+    @cached_property
+    def _reach(self) -> int:
+        """No number in the arithmetic of its bins is larger."""
+        return (abs(self.first) + abs(self.last)) * self.width.denominator + self.width.numerator
+
     @property
     def _fits_bigint(self) -> bool:
-        return (abs(self.lo) + abs(self.hi) + self.width) * self.width.denominator < 2**62
+        return self._reach < 2**62
 
     def starts(self) -> Ticks:
         steps = np.arange(self.bins, dtype=np.int64 if self._fits_bigint else object)
@@ -51,6 +56,8 @@ class EvenTicks(Even):
     def index_sql(self, value: str, ticks: str) -> str:
         p, q = self.width.numerator, self.width.denominator
         index = f"CAST({ticks} AS {'BIGINT' if self._fits_bigint else 'HUGEINT'})"
+        if self.type.sql == "INTEGER" and self._reach < 2**30:  # a cast would slow the scan
+            index = ticks
         if self.first:
             index = f"({index} - {self.first})"
         if q > 1:

@@ -49,10 +49,10 @@ def _draw(library: Library, source: Source, request: Request) -> Record:
     else:
         histogram = _measure(source, request, histogram_frame(request, found), cap, eps)
         histograms = [_with_search(histogram, *found.values()) if counted_twice else histogram]
-    with library.store.transaction() as cursor:
+    with library.store.transaction() as tables:
         frames = [histogram.frame for histogram in histograms]
         record = recording.charge(library, request, unit, eps, list(found.values()), frames)
-        library.releases.add(cursor, record, histograms, ties)
+        library.releases.add(tables, record, histograms, ties)
     library.keep(record, histograms, ties)
     return record
 

@@ -69,12 +69,11 @@ def unit_of(library: Library, request: Request) -> Unit | None:
 
 def known_release(library: Library, request: Request) -> Record | None:
     """The release that this same call made before."""
-    own = library.published(request.table)
     if request.name is None:
-        known = next((record for record in own if request.is_that_of(record)), None)
+        known = next((record for record in library.published(request.table) if request.is_that_of(record)), None)
     else:
         known = library.releases.all().get(fold(request.name))
-        if known and not (known in own and request.is_that_of(known)):
+        if known and not (known in library.published(request.table) and request.is_that_of(known)):
             raise DPSQLError(
                 f"The release {known.name!r} exists with other arguments or column types, and a release never changes. "
                 "Give a new name, or read that one with dp_bins."

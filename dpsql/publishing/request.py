@@ -108,8 +108,7 @@ class Request:
 
     def is_that_of(self, record: Record) -> bool:
         """A call may name the release that it once made with no name."""
-        stored: dict[str, object] = json.loads(record.call)
-        return stored | ({"name": fold(record.name)} if self.name else {}) == self.call
+        return (record.arguments | {"name": fold(record.name)} if self.name else record.arguments) == self.call
 
     def spelled(self, given: Sequence[Column]) -> dict[str, object]:
         columns = [[fold(column.name), column.type.sql, column.spelled(self.alone)] for column in given]

@@ -77,14 +77,14 @@ def _add(
     grown = _with_time(frame, timeline_of(frame).followed_by(periods))
     _check_room(grown, known)
     batch, memory = _measure(source, request, _with_time(frame, periods), unit, so_far)
-    with library.store.transaction() as cursor:
+    with library.store.transaction() as tables:
         if known is None:
             record = recording.charge(library, request, unit, charge, [], [grown])
         else:
             library.ledger.record(request.table, "periods", charge, {"name": known.name})
             record = replace(known, eps=known.eps + charge, published_at=now(), frames_json=frames_json([grown]))
             record = replace(record, max_rows=max(unit.max_rows, known.max_rows or 0)) if unit else record
-        return record, library.releases.add_periods(cursor, record, batch, SoFar(so_far.totals, memory))
+        return record, library.releases.add_periods(tables, record, batch, SoFar(so_far.totals, memory))
 
 
 def _measure(source: Source, request: Request, frame: Frame, unit: Unit | None, so_far: SoFar) -> tuple[Batch, Floats]:

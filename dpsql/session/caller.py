@@ -47,7 +47,7 @@ class Caller:
         if table.remote:
             yield RemoteTable(table.database, self.attachments.engines.get(fold(table.database)), table.remote)
         else:
-            with self.library.store.cursor() as cursor:
+            with self.library.store.lent_cursor() as cursor:
                 yield LocalTable(cursor, table)
 
     def types(self, table: Relation) -> dict[str, str]:

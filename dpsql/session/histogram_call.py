@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import Any
 
 from dpsql.axes.keys import KeyType, keys_axis
-from dpsql.axes.shape import MOST_COLUMNS, SHAPING, read_shape
-from dpsql.axes.types import column_type
+from dpsql.axes.shape import MOST_COLUMNS, SHAPING, read_shape, read_value
+from dpsql.axes.types import ColumnType, column_type
 from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.methods.table import DEFAULT_METHOD, find_method, parse_workload
 from dpsql.privacy.epsilon import parse_delta, parse_epsilon
@@ -116,8 +116,15 @@ def _key_type(caller: Caller, column: str, sql: str, keys: object, delta: Decima
     if stored != "VARCHAR":
         cast = f"SELECT list_transform(?::VARCHAR[], lambda key: TRY_CAST(key AS {stored})::VARCHAR)"
         (spelled,) = caller.library.store.rows(cast, texts)[0]
-    if wrong := [text for text, key in zip(texts, spelled, strict=True) if key is None]:
+    zone = caller.catalog.zone
+    if wrong := [t for t, key in zip(texts, spelled, strict=True) if key is None or _is_rounded(ordered, t, zone)]:
         raise DPSQLError(f"The key {wrong[0]!r} is not a {stored}, as {column} is. Mend it.")
     if len(set(spelled)) < len(spelled):
         raise DPSQLError(f"keys holds the same {stored} twice. Give each once.")
     return keys_axis(stored, spelled, sql == "ENUM").type
+
+
+def _is_rounded(type_: ColumnType | None, key: str, zone: str) -> bool:
+    """Whether it lies between two values of the type, one of which a cast would make of it."""
+    ticks = type_ and read_value(type_, key, zone)
+    return ticks is not None and ticks.denominator != 1

@@ -16,9 +16,11 @@ from dpsql.axes.heaped import Heaped
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import GENERATED, MOST_DRAWN, Dialect, Question, T, ValueCounting
+from dpsql.sources.counting import GENERATED, Question, T, ValueCounting
+from dpsql.sources.dialect import MOST_DRAWN
 from dpsql.sources.engine import columns_of
 from dpsql.sources.postgres_session import PostgresSession, Rows
+from dpsql.sources.translating import Translating
 from dpsql.sql.catalog import Remote
 from dpsql.sql.quoting import quote_text
 
@@ -75,18 +77,17 @@ FROM columns JOIN pg_type t ON t.oid = type WHERE typtype <> 'd' ORDER BY attnum
 
 
 @dataclass(frozen=True)
-class PostgresDialect(Dialect):
+class PostgresDialect(Translating):
     unbounded: Sequence[str]  # the NUMERIC columns that are read as doubles
     name = "postgres"
 
-    def value(self, column: str) -> exp.Expr:
-        node = super().value(column)
+    def value(self, column: str) -> str:
+        v = self.quoted(column)
         if column not in self.unbounded:
-            return node
-        v = node.sql(self.name)
+            return v
         huge = f"CAST(sign({v}) AS FLOAT8) * CAST('Infinity' AS FLOAT8)"  # NaN stays NaN
         cases = f"WHEN abs({v}) > 1e308 THEN {huge} WHEN abs({v}) < 1e-307 THEN 0 ELSE CAST({v} AS FLOAT8)"
-        return exp.Var(this=f"CASE {cases} END")
+        return f"CASE {cases} END"
 
     def ticks(self, type_: ColumnType, value: str) -> str:
         if type_.kind == "date":
@@ -113,9 +114,6 @@ class PostgresDialect(Dialect):
         return f'(hashtextextended(concat({person}) COLLATE "C", {salt}) & {MOST_DRAWN})'
 
     def adapt(self, node: exp.Expr) -> exp.Expr:
-        if isinstance(node, exp.Case) and node.find(exp.Between) and not node.find(exp.Least):  # least() hides a NULL
-            within, *tails = node.args["ifs"]
-            return exp.Case(ifs=tails, default=within.args["true"])  # a tenth quicker here
         if isinstance(node, exp.IntDiv) and _is_wide(node):
             return exp.Anonymous(this="div", expressions=[node.this, node.expression])
         if isinstance(node, exp.IntDiv | exp.Div):

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlglot import exp
 
 from dpsql.axes.axis import Cells
 from dpsql.privacy.unit import Cap
-from dpsql.sources.counting import Dialect, Source, cell_order, numbered_rows, over, to_sql
+from dpsql.sources.counting import Source
+from dpsql.sources.dialect import Dialect
+from dpsql.sources.rows import cell_order, numbered_rows, over
 
 _MOST_COLUMNS, _MOST_SETS = 60, 256  # of one query: Spark groups by 64 columns at most, and each set takes memory
 
@@ -67,7 +68,7 @@ class SetCounting:
         rows = over(numbered_rows(dialect, table, self.columns, self.cap), "placed", *numbers)
         sets = ", ".join(f"({', '.join(names[place] for place in one)})" for one in self.sets)
         counted = over(rows, "numbered", *(f"coalesce({name}, -1)" for name in names.values()), "count(*)")
-        return to_sql(dialect, counted.group_by(exp.Var(this=f"GROUPING SETS ({sets})"), copy=False))
+        return f"{counted} GROUP BY GROUPING SETS ({sets})"
 
     def read(self, columns: Sequence[Any]) -> list[NDArray[np.int64]]:
         empty = not len(columns[-1])

@@ -20,8 +20,10 @@ from sqlglot import exp
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import ColumnType
 from dpsql.errors import DPSQLError
-from dpsql.sources.counting import MOST_DRAWN, Dialect, Question
+from dpsql.sources.counting import Question
+from dpsql.sources.dialect import MOST_DRAWN
 from dpsql.sources.engine import WITHHELD, columns_of
+from dpsql.sources.translating import Translating
 from dpsql.sql.catalog import Remote
 
 try:
@@ -51,13 +53,12 @@ _asking = ContextVar("asking", default=False)
 
 
 @dataclass(frozen=True)
-class SparkDialect(Dialect):
+class SparkDialect(Translating):
     padded: Sequence[str]  # the CHAR(n) columns
     name = "spark"
 
-    def value(self, column: str) -> exp.Expr:
-        node = super().value(column)
-        return exp.Anonymous(this="rtrim", expressions=[node]) if column in self.padded else node
+    def value(self, column: str) -> str:
+        return f"rtrim({self.quoted(column)})" if column in self.padded else self.quoted(column)
 
     def ticks(self, type_: ColumnType, value: str) -> str:
         if type_.kind == "date":

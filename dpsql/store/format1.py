@@ -10,20 +10,20 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.histograms.histogram import Histogram
 from dpsql.privacy.noise import variance
 from dpsql.sql.quoting import quote_name
 from dpsql.store.records import Record, write_release
+from dpsql.store.tables import Tables
 
 _LISTED = """number, name, account, method, eps, published_at, retired, unit_column, max_rows, call, range_facts,
     column_name, axis, by_column, by_axis"""
 
 
-def read_records(cursor: DuckDBPyConnection, schema: str) -> list[Record]:
-    rows = cursor.execute(f"SELECT {_LISTED} FROM {schema}.dp_published ORDER BY number ASC").fetchall()
+def read_records(tables: Tables) -> list[Record]:
+    rows = tables.rows(f"SELECT {_LISTED} FROM {tables.schema}.dp_published ORDER BY number ASC")
     return [_record(*row) for row in rows]
 
 
@@ -67,11 +67,11 @@ def _call(old: dict[str, Any]) -> str:
     return json.dumps({"kind": "by" if old["by"] else "histogram", "columns": columns, "delta": "0", **rest})
 
 
-def read_histogram(cursor: DuckDBPyConnection, schema: str, record: Record, place: int) -> Histogram:
-    frame, published = record.frames[place], f"{schema}.dp_published WHERE number = {record.number}"
-    ((tails, bins_eps),) = cursor.execute(f"SELECT tails, bins_eps FROM {published}").fetchall()
-    table = f"{schema}.{quote_name(f'bins:{record.name}')}"
-    found = cursor.execute(f"SELECT _dp_count, _dp_detail FROM {table} ORDER BY _dp_part ASC, _dp_bin ASC").fetchnumpy()
+def read_histogram(tables: Tables, record: Record, place: int) -> Histogram:
+    frame, published = record.frames[place], f"{tables.schema}.dp_published WHERE number = {record.number}"
+    ((tails, bins_eps),) = tables.rows(f"SELECT tails, bins_eps FROM {published}")
+    table = f"{tables.schema}.{quote_name(f'bins:{record.name}')}"
+    found = tables.run(f"SELECT _dp_count, _dp_detail FROM {table} ORDER BY _dp_part ASC, _dp_bin ASC").fetchnumpy()
     axis, parts = frame.axes[-1], list(range(len(tails)))
     if record.kind == "by" and not frame.axes[0].tails:  # a boolean is nothing but its keys
         del parts[-2]
@@ -89,11 +89,11 @@ def read_histogram(cursor: DuckDBPyConnection, schema: str, record: Record, plac
     return Histogram(frame, counts.reshape(frame.shape), ErrorTree.joined(counts.size, blocks))
 
 
-def migrate(cursor: DuckDBPyConnection, schema: str, keep_tables: bool) -> None:
+def migrate(tables: Tables, keep_tables: bool) -> None:
     """Within a transaction that has made the new tables. An export keeps the old ones, which its macros read."""
-    for record in read_records(cursor, schema):
-        write_release(cursor, schema, record, [read_histogram(cursor, schema, record, 0)])
+    for record in read_records(tables):
+        write_release(tables, record, [read_histogram(tables, record, 0)])
         if not keep_tables:
-            cursor.execute(f"DROP TABLE {schema}.{quote_name(f'bins:{record.name}')}")
+            tables.run(f"DROP TABLE {tables.schema}.{quote_name(f'bins:{record.name}')}")
     if not keep_tables:
-        cursor.execute(f"DROP TABLE {schema}.dp_published")
+        tables.run(f"DROP TABLE {tables.schema}.dp_published")

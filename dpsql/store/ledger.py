@@ -7,11 +7,9 @@ reloading it, and by a tag in its comment, which outlasts a rename. A table that
 import json
 import re
 import uuid
+from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import datetime
 from decimal import ROUND_CEILING, Context, Decimal
-from functools import cached_property
 from typing import Any
 
 import duckdb
@@ -21,74 +19,17 @@ from dpsql.privacy.epsilon import plain
 from dpsql.privacy.unit import Unit
 from dpsql.sql.catalog import Catalog, Place, Relation
 from dpsql.sql.quoting import fold, quote_text
+from dpsql.store.accounts import Account, Entry
 from dpsql.store.store import Cached, Store, now
 
+__all__ = ["TAG", "Account", "Entry", "Ledger"]
+
 TAG = re.compile(r"\[dpsql:([0-9a-f]{32})\]")
-_WHENCE = ("attachment", "address")  # in an entry's detail: how a remote table was reached
-
-
-@dataclass(frozen=True)
-class Entry:
-    number: int
-    happened_at: datetime
-    event: str
-    eps: Decimal
-    detail: dict[str, Any]
-
-    @property
-    def delta(self) -> Decimal:
-        return Decimal(0 if self.event == "protect" else self.detail.get("delta", 0))
-
-    @property
-    def searches(self) -> list[int]:
-        """The entries whose ε a release counts as its own. Format 1 had one at most."""
-        return list(self.detail.get("searches", [self.detail.get("search")]))
-
-
-@dataclass
-class Account:
-    id: str
-    label: str
-    places: list[Place] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
-
-    @property
-    def spent(self) -> Decimal:
-        return sum((entry.eps for entry in self.entries), Decimal(0))
-
-    @cached_property
-    def settings(self) -> dict[str, Any]:
-        """What dp_protect has set, the latest of each."""
-        changes = (entry.detail for entry in self.entries if entry.event == "protect")
-        return {name: value for change in changes for name, value in change.items() if name not in _WHENCE}
-
-    @property
-    def unit(self) -> Unit | None:
-        settings = self.settings
-        return Unit(settings["unit"], settings["max_rows"]) if "unit" in settings else None
-
-    @property
-    def budget(self) -> Decimal | None:
-        return Decimal(self.settings["budget"]) if "budget" in self.settings else None
-
-    @property
-    def delta_spent(self) -> Decimal:
-        return sum((entry.delta for entry in self.entries), Decimal(0))
-
-    @property
-    def delta_cap(self) -> Decimal | None:
-        """A budget with no delta is a promise of pure ε."""
-        return Decimal(self.settings.get("delta", 0)) if self.settings.keys() & {"delta", "budget"} else None
-
-    @property
-    def remaining(self) -> Decimal | None:
-        return None if self.budget is None else self.budget - self.spent
 
 
 class Ledger:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._known: list[tuple[str, Entry]] = []
         self.accounts = Cached(store, self._read)
 
     def of(self, table: Relation) -> list[Account]:
@@ -142,17 +83,20 @@ class Ledger:
         return accounts[0].id
 
     def _add_places(self, account: Account, table: Relation) -> None:
+        drafted = self.accounts.draft()
         for place in table.places:
-            if place not in account.places:
-                row = (account.id, place.origin, place.schema, place.name, table.label)
-                self._store.rows(f"INSERT INTO {self._store.schema}.dp_places VALUES (?, ?, ?, ?, ?)", *row)
+            if place not in drafted.setdefault(account.id, account).places:
+                drafted[account.id] = drafted[account.id].with_place(place, table.label)
+                self._store.tables.insert(
+                    "dp_places", (account.id, place.origin, place.schema, place.name, table.label)
+                )
 
     def append(self, account: str, event: str, eps: Decimal, detail: dict[str, Any]) -> None:
-        ledger = f"{self._store.schema}.dp_ledger"
-        self._store.rows(
-            f"INSERT INTO {ledger} SELECT count(*) + 1, ?, ?, ?, ?, ? FROM {ledger}",
-            *(account, now(), event, f"{eps:f}", json.dumps(detail)),
-        )
+        """In a store transaction. The entry's number is a primary key, so it fails if one was overlooked."""
+        drafted, when, text = self.accounts.draft(), now(), json.dumps(detail)
+        number = 1 + max((known.entries[-1].number for known in drafted.values() if known.entries), default=0)
+        drafted[account] = drafted[account].with_entries([Entry(number, when, event, eps, json.loads(text))])
+        self._store.tables.insert("dp_ledger", (number, account, when, event, f"{eps:f}", text))
 
     def untagged(self, table: Relation) -> list[Account]:
         if table.definition is not None or self._store.read_only:
@@ -177,25 +121,12 @@ class Ledger:
 
     def _read(self) -> dict[str, Account]:
         store = self._store
+        if not store.version():
+            return {}
+        entries: dict[str, list[Entry]] = defaultdict(list)
+        for number, id_, when, event, eps, text in store.rows(f"FROM {store.schema}.dp_ledger ORDER BY entry ASC"):
+            entries[id_].append(Entry(number, when, event, eps, json.loads(text)))
         accounts: dict[str, Account] = {}
-        if store.exists():
-            for id_, origin, schema, name, label in store.rows(f"FROM {store.schema}.dp_places ORDER BY rowid ASC"):
-                account = accounts.setdefault(id_, Account(id_, label))
-                account.label = label
-                account.places.append(Place(origin, schema, name))
-            for id_, entry in self._entries():
-                accounts[id_].entries.append(entry)
-        return accounts
-
-    def _entries(self) -> list[tuple[str, Entry]]:
-        """With their accounts. The ledger is only appended to, so those that were read before need not be again."""
-        known = self._known
-        new = self._entries_from(known[-1][1].number if known else 0)
-        self._known = known[:-1] + new if new[:1] == known[-1:] or not known else self._entries_from(0)
-        return self._known
-
-    def _entries_from(self, first: int) -> list[tuple[str, Entry]]:
-        rows = self._store.rows(f"FROM {self._store.schema}.dp_ledger WHERE entry >= {first} ORDER BY entry ASC")
-        return [
-            (id_, Entry(number, when, event, eps, json.loads(text))) for number, id_, when, event, eps, text in rows
-        ]
+        for id_, origin, schema, name, label in store.rows(f"FROM {store.schema}.dp_places ORDER BY rowid ASC"):
+            accounts[id_] = accounts.get(id_, Account(id_, label)).with_place(Place(origin, schema, name), label)
+        return accounts | {id_: accounts[id_].with_entries(own) for id_, own in entries.items()}

@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from dpsql.axes.axis import restore_axis
 from dpsql.histograms.batches import Batch, joined
@@ -17,6 +16,7 @@ from dpsql.histograms.error_tree import ErrorTree
 from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.privacy.epsilon import plain
 from dpsql.privacy.unit import Unit
+from dpsql.store.tables import Tables
 
 Kind = Literal["histogram", "by", "table", "series"]  # the function that made it; `by` shows its first axis as a key
 
@@ -45,7 +45,11 @@ class Record:
             for stored in json.loads(self.frames_json)
         ]
 
-    @property
+    @cached_property
+    def arguments(self) -> dict[str, object]:
+        return dict(json.loads(self.call))
+
+    @cached_property
     def columns(self) -> dict[str, str]:
         """Their names and types."""
         pairs = (pair for frame in self.frames for pair in zip(frame.columns, frame.axes, strict=True))
@@ -65,46 +69,43 @@ def frames_json(frames: Sequence[Frame]) -> str:
     return json.dumps([[[name, axis.stored] for name, axis in zip(f.columns, f.axes, strict=True)] for f in frames])
 
 
-def read_records(cursor: DuckDBPyConnection, schema: str) -> list[Record]:
-    return [Record(*row) for row in cursor.execute(f"FROM {schema}.dp_release ORDER BY number ASC").fetchall()]
+def read_records(tables: Tables) -> list[Record]:
+    return [Record(*row) for row in tables.rows(f"FROM {tables.schema}.dp_release ORDER BY number ASC")]
 
 
-def write_release(
-    cursor: DuckDBPyConnection, schema: str, record: Record, histograms: Sequence[Histogram | Batch]
-) -> None:
-    marks = ", ".join("?" for _ in fields(record))
-    cursor.execute(f"INSERT INTO {schema}.dp_release VALUES ({marks})", astuple(record))
+def write_release(tables: Tables, record: Record, histograms: Sequence[Histogram | Batch]) -> None:
+    tables.insert("dp_release", [getattr(record, field.name) for field in fields(record)])
     for place, histogram in enumerate(histograms):
-        _write_cells(cursor, schema, (record.number, place, 0), histogram)
+        _write_cells(tables, (record.number, place, 0), histogram)
 
 
-def write_batch(cursor: DuckDBPyConnection, schema: str, grown: Record, batch: Batch, first_period: int) -> None:
-    cursor.execute(
-        f"UPDATE {schema}.dp_release SET eps = ?, max_rows = ?, published_at = ?, frames = ? WHERE number = ?",
-        (grown.eps, grown.max_rows, grown.published_at, grown.frames_json, grown.number),
+def write_batch(tables: Tables, grown: Record, batch: Batch, first_period: int) -> None:
+    tables.run(
+        f"UPDATE {tables.schema}.dp_release SET eps = ?, max_rows = ?, published_at = ?, frames = ? WHERE number = ?",
+        *(grown.eps, grown.max_rows, grown.published_at, grown.frames_json, grown.number),
     )
-    _write_cells(cursor, schema, (grown.number, 0, first_period), batch)
+    _write_cells(tables, (grown.number, 0, first_period), batch)
 
 
-def _write_cells(cursor: DuckDBPyConnection, schema: str, key: tuple[int, int, int], cells: Histogram | Batch) -> None:
+def _write_cells(tables: Tables, key: tuple[int, int, int], cells: Histogram | Batch) -> None:
     error = cells.error
     arrays = (
-        cells.counts.astype("<f8"),
+        cells.counts.astype("<f8", copy=False),
         np.concatenate(error.parents, dtype="<i4"),
         np.concatenate(error.spreads, dtype="<f8"),
     )
     levels = json.dumps([len(level) for level in error.parents])
-    row = (*key, levels, *(array.tobytes() for array in arrays))
-    cursor.execute(f"INSERT INTO {schema}.dp_cells VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+    tables.insert("dp_cells", (*key, levels, *(array.tobytes() for array in arrays)))
 
 
-def read_histogram(cursor: DuckDBPyConnection, schema: str, record: Record, place: int) -> Histogram:
+def read_histogram(tables: Tables, record: Record, place: int) -> Histogram:
     """A series is read as far as it had grown when `record` was."""
     frame = record.frames[place]
-    where = f"release = {record.number} AND histogram = {place} AND batch < {max(frame.axes[0].bins, 1)}"
-    rows = cursor.execute(
-        f"SELECT levels, counts, parents, spreads FROM {schema}.dp_cells WHERE {where} ORDER BY batch ASC"
-    ).fetchall()
+    rows = tables.rows(
+        f"SELECT levels, counts, parents, spreads FROM {tables.schema}.dp_cells "
+        "WHERE release = ? AND histogram = ? AND batch < ? ORDER BY batch ASC",
+        *(record.number, place, max(frame.axes[0].bins, 1)),
+    )
     batches = [_batch(frame, *row) for row in rows]
     return joined(frame, batches) if record.kind == "series" else Histogram(frame, batches[0].counts, batches[0].error)
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from dpsql.histograms.error_tree import Floats
+from dpsql.store.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -14,14 +14,14 @@ class SoFar:
     memory: Floats = field(default_factory=lambda: np.zeros(0))  # see methods/series.py
 
 
-def read_so_far(cursor: DuckDBPyConnection, schema: str, release: int) -> SoFar:
-    (arrays,) = cursor.execute(f"SELECT totals, memory FROM {schema}.dp_periods WHERE release = {release}").fetchall()
+def read_so_far(tables: Tables, release: int) -> SoFar:
+    (arrays,) = tables.rows(f"SELECT totals, memory FROM {tables.schema}.dp_periods WHERE release = ?", release)
     return SoFar(*(np.frombuffer(array, "<f8") for array in arrays))
 
 
-def write_so_far(cursor: DuckDBPyConnection, schema: str, release: int, so_far: SoFar, first: bool) -> None:
+def write_so_far(tables: Tables, release: int, so_far: SoFar, first: bool) -> None:
     arrays = [array.astype("<f8").tobytes() for array in (so_far.totals, so_far.memory)]
     if first:
-        cursor.execute(f"INSERT INTO {schema}.dp_periods VALUES ({release}, ?, ?)", arrays)
+        tables.insert("dp_periods", [release, *arrays])
     else:
-        cursor.execute(f"UPDATE {schema}.dp_periods SET totals = ?, memory = ? WHERE release = {release}", arrays)
+        tables.run(f"UPDATE {tables.schema}.dp_periods SET totals = ?, memory = ? WHERE release = ?", *arrays, release)

@@ -68,17 +68,19 @@ class StandIns:
         if not table.remote or store.read_only or not self._ledger.of(table):
             return
         if self._saved().get(_key(table)) != (text := table.remote.to_json()):
-            with store.transaction():
+            with store.transaction() as tables:
                 self._forget(table)
-                store.rows(f"INSERT INTO {store.schema}.dp_remote VALUES (?, ?, ?, ?)", *_key(table), text)
+                self._saved.draft()[_key(table)] = text
+                tables.insert("dp_remote", [*_key(table), text])
 
     def _forget(self, table: Relation) -> None:
+        self._saved.draft().pop(_key(table), None)
         where = "attachment = ? AND schema_name = ? AND table_name = ?"
         self._store.rows(f"DELETE FROM {self._store.schema}.dp_remote WHERE {where}", *_key(table))
 
     def _read(self) -> dict[tuple[str, str, str], str]:
         store = self._store
-        rows = store.rows(f"FROM {store.schema}.dp_remote") if store.exists() else []
+        rows = store.rows(f"FROM {store.schema}.dp_remote") if store.version() else []
         return {(database, schema, name): text for database, schema, name, text in rows}
 
 

@@ -4,13 +4,13 @@ import io
 from typing import Any
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.histograms.joint import Joint, Model, Ties
+from dpsql.store.tables import Tables
 
 
-def write_ties(cursor: DuckDBPyConnection, schema: str, release: int, ties: Ties) -> None:
+def write_ties(tables: Tables, release: int, ties: Ties) -> None:
     cells = ties.model.cells
     arrays: dict[str, Any] = {"eps": ties.eps, "rows": ties.model.rows, "joints": len(ties.joints)}
     arrays["model"] = cells.astype(np.min_scalar_type(int(cells.max(initial=0))))
@@ -24,11 +24,11 @@ def write_ties(cursor: DuckDBPyConnection, schema: str, release: int, ties: Ties
             own |= {f"{name}{place}": array for place, array in enumerate(many)}
         arrays |= {f"{number}.{name}": array for name, array in own.items()}
     np.savez(archive := io.BytesIO(), **arrays)
-    cursor.execute(f"INSERT INTO {schema}.dp_ties VALUES (?, ?)", [release, archive.getvalue()])
+    tables.insert("dp_ties", [release, archive.getvalue()])
 
 
-def read_ties(cursor: DuckDBPyConnection, schema: str, release: int) -> Ties:
-    ((data,),) = cursor.execute(f"SELECT archive FROM {schema}.dp_ties WHERE release = {release}").fetchall()
+def read_ties(tables: Tables, release: int) -> Ties:
+    ((data,),) = tables.rows(f"SELECT archive FROM {tables.schema}.dp_ties WHERE release = ?", release)
     arrays, joints = np.load(io.BytesIO(data), allow_pickle=False), []
     for number in range(int(arrays["joints"])):
         columns, levels = arrays[f"{number}.columns"].tolist(), range(int(arrays[f"{number}.levels"]))

@@ -84,7 +84,7 @@ def test_kill_9_leaves_one_format_or_the_other(stored, after, left):
     path = stored / "ledger.duckdb"
     before = everything(path)
     code = (
-        f"import dpsql.publishing.publish, os\nreal = dpsql.{after}\n"
+        f"import dpsql.publishing.publish, dpsql.store.format1, os\nreal = dpsql.{after}\n"
         f"dpsql.{after} = lambda *given, **named: (real(*given, **named), os.kill(os.getpid(), 9))\n"
         f"dpsql.connect({str(path)!r}).execute({WRITE!r})"
     )
