@@ -13,7 +13,7 @@ from dpsql.axes.layout import Layout
 from dpsql.histograms.error_tree import ErrorTree
 from dpsql.methods.blocks import tail_cells
 from dpsql.methods.estimate import Estimate
-from dpsql.methods.groups import Plan, noisy_level
+from dpsql.methods.groups import Plan, noisy_cells
 from dpsql.privacy.budget import Budget
 from dpsql.privacy.noise import Counts
 
@@ -38,15 +38,15 @@ class Along:
         of_lines = np.moveaxis(found[bins], axis, -1)
         for key, line in zip(keys, lines, strict=True):
             of_lines[key] = line.counts
-        noisy_tails = noisy_level(counts[tails].ravel(), for_tails)
-        found[tails] = noisy_tails.noisy.reshape(counts[tails].shape)
+        of_tails = noisy_cells(counts[tails], for_tails)
+        found[tails] = of_tails.counts
 
         def find_error() -> ErrorTree:
             places = np.arange(counts.size).reshape(counts.shape)
             details = np.array([line.details() for line in lines])
             parts = [(np.moveaxis(places[bins], axis, -1), ErrorTree.of_details(details))]
-            if noisy_tails.noisy.size:
-                parts.append((places[tails], ErrorTree.independent(noisy_tails.variance)))
+            if of_tails.counts.size:
+                parts.append((places[tails], of_tails.error))
             return ErrorTree.joined(counts.size, parts)
 
         return Estimate(found, find_error)

@@ -12,6 +12,7 @@ import numpy as np
 from dpsql.histograms.error_tree import ROOT, ErrorTree
 from dpsql.methods.boxes import KEYS, UNSPLIT, Boxes, Nodes
 from dpsql.methods.estimate import Estimate
+from dpsql.methods.groups import noisy_cells
 from dpsql.methods.levels import SHARES, Levels, best_levels, even_levels
 from dpsql.methods.shrink import split_down
 from dpsql.methods.stopping import look
@@ -34,6 +35,8 @@ _MOST_SHIFTED = 2**15  # cells
 
 def auto_for_ranges(counts: Counts, budget: Budget) -> Estimate:
     boxes = Boxes(counts.shape)
+    if boxes.bins == 1:
+        return noisy_cells(counts, budget)
     levels, rest = choose_levels(counts, budget)
     meter = TreeMeter(counts, rest, SHARES)
     tree = boxes.upward(measure_downward(meter, boxes, levels))

@@ -25,20 +25,23 @@ def cycle_weights(cells: Nodes, axis: int) -> Floats | None:
     """How full each place along the axis is against its surroundings, if some period clearly shows."""
     length = cells.counts.shape[axis]
     others = tuple(other for other in range(cells.counts.ndim) if other != axis)
-    counts, noise = (values.sum(others, where=cells.variance < VAGUE**0.5) for values in cells)
+    periods = [period for period in _PERIODS if period * _CLEAR**2 < length]
+    if not periods:
+        return None
+    measured = cells.variance < VAGUE**0.5
+    counts, noise = (values.sum(others, where=measured) for values in cells)
     fullest = np.add.reduceat(counts, np.arange(0, length, _MOST_SEARCHED)).argmax()
     start = max(min(fullest * _MOST_SEARCHED, length - _MOST_SEARCHED), 0)
     searched = slice(start, start + _MOST_SEARCHED)
-    periods = [period for period in _PERIODS if period * _CLEAR**2 < length]
-    cycles = [cycle for period in periods if (cycle := _fit(counts[searched], noise[searched], period))]
+    prefix = np.append(0, np.cumsum(counts[searched]))
+    cycles = [cycle for period in periods if (cycle := _fit(counts[searched], prefix, noise[searched], period))]
     if not cycles:
         return None
     lifts = np.roll(max(cycles, key=lambda cycle: cycle.gain).lifts, start)
     return np.tile(np.maximum(1 + lifts, _LEAST_WEIGHT), -(-length // len(lifts)))[:length]
 
 
-def _fit(counts: Floats, noise: Floats, period: int) -> _Cycle | None:
-    prefix = np.append(0, np.cumsum(counts))
+def _fit(counts: Floats, prefix: Floats, noise: Floats, period: int) -> _Cycle | None:
     trend = np.maximum(prefix[period:] - prefix[:-period], 0) / period
     middle = slice(period // 2, period // 2 + len(trend))
     weight = trend / (noise[middle] + trend + (_ALIKE * trend) ** 2 + 1e-9)

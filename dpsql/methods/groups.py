@@ -6,6 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpsql.histograms.error_tree import ErrorTree
+from dpsql.methods.estimate import Estimate
 from dpsql.methods.line import Line
 from dpsql.methods.tree import Level
 from dpsql.privacy.budget import Budget
@@ -44,6 +46,11 @@ Measurer = Callable[[Counts, Groups, Budget], Line]
 
 def noisy_level(counts: Counts, budget: Budget) -> Level:
     return Level(1, measure(counts, budget).astype(float), np.full(len(counts), variance(budget.eps)))
+
+
+def noisy_cells(counts: Counts, budget: Budget) -> Estimate:
+    cells = noisy_level(counts.ravel(), budget)
+    return Estimate(cells.noisy.reshape(counts.shape), lambda: ErrorTree.independent(cells.variance))
 
 
 def each_group(counts: Counts, groups: Groups, budget: Budget) -> Line:

@@ -41,11 +41,9 @@ def guess_shares(boxes: Boxes, halving: Halving, totals: Floats, splits: Splits,
     others = tuple(axis for axis, cells in enumerate(boxes.shape) if axis != halving.axis and cells > 1)
     ordered = [axis for axis in others if axis >= UNSPLIT]
     shares = np.empty((_FROM_TOTALS + bool(others) + bool(ordered), *splits.total.shape))
-    sizes = run_sizes(halving.cells, halving.width).astype(float) if cycle is None else run_sums(cycle, halving.width)
-    sizes = sizes.reshape([-1 if axis == halving.axis else 1 for axis in range(totals.ndim)])
-    of_parents = halving.sums(sizes)
-    shares[0] = even = sizes[halving.left] / of_parents[halving.split]
-    before, here, after = _neighbours(halving, np.maximum(totals, 0) / of_parents)
+    sizes, even = _sizes(halving, cycle)
+    shares[0] = even
+    before, here, after = _neighbours(halving, np.maximum(totals, 0) / sizes)
     fall, around = even * (1 - even) * (before - after), before + after + 1e-9
     sloped = np.add(even, fall / (around + 2 * here), out=shares[1])
     (even + 3 * fall / (around + here / 2)).clip(0, 1, out=shares[2])
@@ -57,6 +55,19 @@ def guess_shares(boxes: Boxes, halving: Halving, totals: Floats, splits: Splits,
         if ordered:
             shares[-1] = _pooled(_beside(left, ordered), _beside(whole, ordered), sloped)
     return Guesses(shares, _FROM_TOTALS if cycle is None else 0)
+
+
+def _sizes(halving: Halving, cycle: Floats | None) -> tuple[Floats, Floats]:
+    """Along the axis: the parents' sizes, by the cycle's weights if any, and the left half's share of each."""
+    if cycle is None:
+        sizes = run_sizes(halving.cells, 2 * halving.width).astype(float)
+        even = halving.width / sizes[: halving.pairs]
+    else:
+        halves = run_sums(cycle, halving.width)
+        sizes = run_sums(halves, 2)
+        even = (halves[::2] / sizes)[: halving.pairs]
+    form = (-1,) + (1,) * (len(halving.shape) - 1 - halving.axis)
+    return sizes.reshape(form), even.reshape(form)
 
 
 def _neighbours(halving: Halving, density: Floats) -> list[Floats]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpsql.methods.tree import VAGUE, Level, binary_levels, infer, run_sizes, run_sums
+from dpsql.methods.tree import VAGUE, Level, binary_spreads, infer, run_sizes, run_sums
 from dpsql.privacy.noise import Floats
 
 
@@ -25,7 +25,7 @@ class Line:
         deviations are independent where a node's halves are measured alike, and nearly so elsewhere, so a range's
         variance is a weighted sum of about 2·log N of them. Edge N holds the variance of the total.
         """
-        return _details([level.variance for level in binary_levels(self.levels)])
+        return _details(binary_spreads(self.levels))
 
 
 def _details(upward: Sequence[Floats]) -> Floats:

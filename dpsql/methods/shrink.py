@@ -17,7 +17,8 @@ from dpsql.methods.guesses import Guesses, Splits, guess_shares
 from dpsql.methods.mixture import Evidence, Halves, Mixture
 from dpsql.privacy.noise import Floats
 
-_SAMPLE, _BLOCK = 1024, 2048  # splits that a mixture is fitted to, and that are worked on at a time
+_SAMPLE = 1024  # splits that a mixture is fitted to
+_BLOCK = 12_288  # guesses at a time: these stay in the cache, and BLAS starts no threads for so few
 _SETTLED = 40  # rows in each half, in variances of the noise
 _ROUGH = 0.22  # the variance of a share of which nothing is known; all on one side or the other would be 0.25
 _TELLING, _ENOUGH = 5, 4  # deviations of a split's noise in its total; and how many such splits halve that doubt
@@ -91,8 +92,8 @@ def _posteriors(
     mixture.fit(sample)
     if len(places) <= _SAMPLE:
         return [(places, mixture.posterior(sample, guesses.first_pooled))]
-    places = (noisy & ~settled).nonzero()[0]
-    blocks = [places[start : start + _BLOCK] for start in range(0, len(places), _BLOCK)]
+    places, step = (noisy & ~settled).nonzero()[0], _BLOCK // len(shares)
+    blocks = [places[start : start + step] for start in range(0, len(places), step)]
     return [(block, mixture.posterior(evidence(block), guesses.first_pooled)) for block in blocks]
 
 

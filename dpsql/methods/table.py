@@ -10,14 +10,13 @@ import numpy as np
 
 from dpsql.axes.layout import Layout
 from dpsql.errors import DPSQLError, did_you_mean
-from dpsql.histograms.error_tree import ErrorTree
 from dpsql.methods.absolute import absolute_groups
 from dpsql.methods.along import Along, line_axis
 from dpsql.methods.auto import auto_for_points, auto_for_ranges, auto_for_tails
 from dpsql.methods.blocks import ByBlock
 from dpsql.methods.emptying import emptied
 from dpsql.methods.estimate import Estimate, Estimator
-from dpsql.methods.groups import noisy_level, smoothed
+from dpsql.methods.groups import noisy_cells, smoothed
 from dpsql.methods.hierarchical import hierarchical, squared_error_tree
 from dpsql.methods.matrix import matrix_mechanism
 from dpsql.methods.ordering import ordered
@@ -76,11 +75,6 @@ class Method:
         return estimate
 
 
-def _laplace(counts: Counts, layouts: Sequence[Layout], budget: Budget) -> Estimate:
-    cells = noisy_level(counts.ravel(), budget)
-    return Estimate(cells.noisy.reshape(counts.shape), lambda: ErrorTree.independent(cells.variance))
-
-
 _S1, _S_APPROX, _S2 = absolute_groups, partial(absolute_groups, doubling=True), squared_groups
 _MM, _PMM = partial(matrix_mechanism, intervals=True), partial(matrix_mechanism, intervals=False)
 _QUARTER, _HALF = Fraction(1, 4), Fraction(1, 2)
@@ -105,7 +99,7 @@ METHODS = {
         ),
         Method(
             "laplace",
-            _laplace,
+            lambda counts, _, budget: noisy_cells(counts, budget),
             "noise on each bin",
             "O(N)",
             "single bins, and histograms of few bins",

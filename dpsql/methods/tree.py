@@ -75,14 +75,11 @@ def infer(levels: Sequence[Level]) -> Floats:
     return estimate
 
 
-def binary_levels(levels: Sequence[Level]) -> list[Level]:
-    """The same tree with every power of two as a level, up to one root; each node as its own subtree estimates it."""
-    measured = {level.width: level for level in levels}
-    tree = [Level(1, levels[0].noisy, np.minimum(levels[0].variance, VAGUE))]
-    while len(tree[-1].noisy) > 1 or tree[-1].width < levels[-1].width:
-        width, total, variance = 2 * tree[-1].width, run_sums(tree[-1].noisy, 2), run_sums(tree[-1].variance, 2)
-        if level := measured.get(width):
-            variance = 1 / (1 / variance + 1 / level.variance)
-            total = total + (level.noisy - total) * (variance / level.variance)
-        tree.append(Level(width, total, variance))
-    return tree
+def binary_spreads(levels: Sequence[Level]) -> list[Floats]:
+    """For every power of two as a width, up to one root, each node's variance as its own subtree estimates it."""
+    measured = {level.width: level.variance for level in levels}
+    spreads, width = [np.minimum(levels[0].variance, VAGUE)], 1
+    while len(spreads[-1]) > 1 or width < levels[-1].width:
+        width, variance = 2 * width, run_sums(spreads[-1], 2)
+        spreads.append(1 / (1 / variance + 1 / measured[width]) if width in measured else variance)
+    return spreads
