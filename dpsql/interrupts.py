@@ -31,7 +31,7 @@ def _watching(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.set_wakeup_fd(_watcher(os.getpid()).fileno())
+    before = signal.set_wakeup_fd(_watcher(os.getpid()))
     _running.append(connection)
     try:
         yield
@@ -42,7 +42,7 @@ def _watching(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
 
 
 @cache
-def _watcher(process: int) -> socket.socket:
+def _watcher(process: int) -> int:
     """Where signals are to be written. One thread reads them for the life of a process; a fork needs its own."""
     reader, writer = socket.socketpair()
 
@@ -54,4 +54,4 @@ def _watcher(process: int) -> socket.socket:
 
     threading.Thread(target=watch, daemon=True).start()
     writer.setblocking(False)
-    return writer
+    return writer.detach()

@@ -66,7 +66,7 @@ def _measure(source: Source, request: Request, frame: Frame, cap: Cap | None, ep
     request.check_size(layouts)
     exact = source.count(Counting(list(zip(frame.columns, frame.axes, strict=True)), cap))
     estimate = request.method.run(exact, row_eps(eps, cap.unit if cap else None), request.workload, layouts)
-    return Histogram(frame, estimate.counts.astype(float), estimate.error)
+    return Histogram(frame, estimate.counts.astype(float, copy=False), estimate.error)
 
 
 def _with_search(histogram: Histogram, search: Entry) -> Histogram:

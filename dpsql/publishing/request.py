@@ -14,7 +14,7 @@ import numpy as np
 from dpsql.axes.axis import Axis
 from dpsql.axes.choose import choose_axis
 from dpsql.axes.even import even_axis
-from dpsql.axes.keys import KeyType, keys_axis
+from dpsql.axes.keys import Keys, KeyType
 from dpsql.axes.layout import Layout
 from dpsql.axes.periods import Periods
 from dpsql.axes.shape import MOST_BINS, Shape
@@ -52,9 +52,11 @@ class Column:
         return self.keyed or self.shape.sized
 
     def axis(self, room: int | None = None) -> Axis:
-        if isinstance(self.type, KeyType):
-            return keys_axis(self.type.sql, self.type.keys, self.type.enum)
-        return choose_axis(self.type, self.shape, room)
+        return self._whole_axis if room is None or self.keyed else choose_axis(self.type, self.shape, room)
+
+    @cached_property
+    def _whole_axis(self) -> Axis:
+        return Keys(self.type) if isinstance(self.type, KeyType) else choose_axis(self.type, self.shape)
 
     def least_layout(self, alone: bool) -> Layout:
         """As far as it is known before any search."""

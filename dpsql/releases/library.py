@@ -5,15 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import duckdb
 from duckdb import DuckDBPyConnection
 
 from dpsql.errors import DPSQLError
 from dpsql.histograms.histogram import Histogram
-from dpsql.histograms.joint import Ties
 from dpsql.releases.release import Release
-from dpsql.releases.whole import Combined, Whole
 from dpsql.sql.catalog import FILE_MARK, SIDE_LEDGER, Catalog, Relation
 from dpsql.sql.quoting import fold
 from dpsql.store.ledger import Ledger
@@ -21,6 +20,10 @@ from dpsql.store.records import Record
 from dpsql.store.releases import Releases
 from dpsql.store.stand_ins import StandIns
 from dpsql.store.store import Store
+
+if TYPE_CHECKING:  # reading one histogram does not pay for these
+    from dpsql.histograms.joint import Ties
+    from dpsql.releases.whole import Whole
 
 
 @dataclass(frozen=True)
@@ -74,10 +77,8 @@ class Library:
                 for name, sql in columns.items()
             ):
                 release = self.open(record, list(columns))
-                others = (
-                    release.other_columns if isinstance(release, Combined) else len(release.frame.axes) - len(columns)
-                )
-                able.append((others, release))
+                others = len(release.frame.axes) - len(columns)
+                able.append((getattr(release, "other_columns", others), release))  # a Combined has its own measure
         return min(able, key=lambda pair: pair[0])[1] if able else None
 
     def named(self, name: str, columns: Sequence[str] = ()) -> Release:
@@ -97,7 +98,9 @@ class Library:
             self._open[record.number] = Release(record, record.frames[0], partial(self.releases.histogram, record, 0))
         return self._open[record.number]
 
-    def whole(self, record: Record) -> Whole:
+    def whole(self, record: Record) -> "Whole":
+        from dpsql.releases.whole import Whole
+
         if record.kind != "table":
             raise DPSQLError(f"The release {record.name!r} is one histogram. Name one that dp_publish made.")
         if record.number not in self._wholes:
@@ -109,12 +112,14 @@ class Library:
         """One for each histogram of full fineness."""
         return self.whole(record).singles if record.kind == "table" else [self.open(record)]
 
-    def keep(self, record: Record, histograms: Sequence[Histogram], ties: Ties | None) -> None:
+    def keep(self, record: Record, histograms: Sequence[Histogram], ties: "Ties | None") -> None:
         """A release that was just stored need not be read back."""
         if ties:
+            from dpsql.releases.whole import Whole
+
             self._wholes[record.number] = Whole(record, histograms.__getitem__, lambda: ties)
         else:
-            self._open[record.number] = Release(record, record.frames[0], lambda: histograms[0])
+            self._open[record.number] = Release(record, histograms[0].frame, lambda: histograms[0])
 
     def drop_if_unused(self) -> None:
         """A data file that was only looked at is left with nothing beside it. The ledger goes while it is locked."""

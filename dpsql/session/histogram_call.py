@@ -126,5 +126,5 @@ def _key_type(caller: Caller, column: str, sql: str, keys: object, delta: Decima
 
 def _is_rounded(type_: ColumnType | None, key: str, zone: str) -> bool:
     """Whether it lies between two values of the type, one of which a cast would make of it."""
-    ticks = type_ and read_value(type_, key, zone)
+    ticks = read_value(type_, key, zone) if type_ else None
     return ticks is not None and ticks.denominator != 1

@@ -6,17 +6,19 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from dpsql.axes.axis import restore_axis
-from dpsql.histograms.batches import Batch, joined
-from dpsql.histograms.error_tree import ErrorTree
+from dpsql.histograms.error_tree import ErrorTree, Floats
 from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.privacy.epsilon import plain
 from dpsql.privacy.unit import Unit
 from dpsql.store.tables import Tables
+
+if TYPE_CHECKING:
+    from dpsql.histograms.batches import Batch
 
 Kind = Literal["histogram", "by", "table", "series"]  # the function that made it; `by` shows its first axis as a key
 
@@ -52,8 +54,7 @@ class Record:
     @cached_property
     def columns(self) -> dict[str, str]:
         """Their names and types."""
-        pairs = (pair for frame in self.frames for pair in zip(frame.columns, frame.axes, strict=True))
-        return {column: axis.type.sql for column, axis in pairs}
+        return {column: axis["type"] for stored in json.loads(self.frames_json) for column, axis in stored}
 
     @property
     def unit(self) -> Unit | None:
@@ -73,13 +74,13 @@ def read_records(tables: Tables) -> list[Record]:
     return [Record(*row) for row in tables.rows(f"FROM {tables.schema}.dp_release ORDER BY number ASC")]
 
 
-def write_release(tables: Tables, record: Record, histograms: Sequence[Histogram | Batch]) -> None:
+def write_release(tables: Tables, record: Record, histograms: Sequence["Histogram | Batch"]) -> None:
     tables.insert("dp_release", [getattr(record, field.name) for field in fields(record)])
     for place, histogram in enumerate(histograms):
         _write_cells(tables, (record.number, place, 0), histogram)
 
 
-def write_batch(tables: Tables, grown: Record, batch: Batch, first_period: int) -> None:
+def write_batch(tables: Tables, grown: Record, batch: "Batch", first_period: int) -> None:
     tables.run(
         f"UPDATE {tables.schema}.dp_release SET eps = ?, max_rows = ?, published_at = ?, frames = ? WHERE number = ?",
         *(grown.eps, grown.max_rows, grown.published_at, grown.frames_json, grown.number),
@@ -87,7 +88,7 @@ def write_batch(tables: Tables, grown: Record, batch: Batch, first_period: int) 
     _write_cells(tables, (grown.number, 0, first_period), batch)
 
 
-def _write_cells(tables: Tables, key: tuple[int, int, int], cells: Histogram | Batch) -> None:
+def _write_cells(tables: Tables, key: tuple[int, int, int], cells: "Histogram | Batch") -> None:
     error = cells.error
     arrays = (
         cells.counts.astype("<f8", copy=False),
@@ -106,11 +107,15 @@ def read_histogram(tables: Tables, record: Record, place: int) -> Histogram:
         "WHERE release = ? AND histogram = ? AND batch < ? ORDER BY batch ASC",
         *(record.number, place, max(frame.axes[0].bins, 1)),
     )
-    batches = [_batch(frame, *row) for row in rows]
-    return joined(frame, batches) if record.kind == "series" else Histogram(frame, batches[0].counts, batches[0].error)
+    stored = [_arrays(frame, *row) for row in rows]
+    if record.kind != "series":
+        return Histogram(frame, *stored[0])
+    from dpsql.histograms.batches import Batch, joined
+
+    return joined(frame, [Batch(*arrays) for arrays in stored])
 
 
-def _batch(frame: Frame, levels: str, counts: bytes, parents: bytes, spreads: bytes) -> Batch:
+def _arrays(frame: Frame, levels: str, counts: bytes, parents: bytes, spreads: bytes) -> tuple[Floats, ErrorTree]:
     ends = np.cumsum(json.loads(levels))[:-1]
     error = ErrorTree(np.split(np.frombuffer(parents, "<i4"), ends), np.split(np.frombuffer(spreads, "<f8"), ends))
-    return Batch(np.frombuffer(counts, "<f8").reshape(-1, *frame.shape[1:]), error)
+    return np.frombuffer(counts, "<f8").reshape(-1, *frame.shape[1:]), error

@@ -3,20 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dpsql.errors import DPSQLError, did_you_mean
-from dpsql.histograms.batches import Batch
 from dpsql.histograms.histogram import Histogram
-from dpsql.histograms.joint import Ties
 from dpsql.sql.quoting import fold
 from dpsql.store import records
 from dpsql.store.records import Record
 from dpsql.store.series import SoFar, read_so_far, write_so_far
 from dpsql.store.store import Cached, Store
 from dpsql.store.tables import Tables
-from dpsql.store.ties import read_ties, write_ties
+
+if TYPE_CHECKING:  # reading one histogram does not pay for these
+    from dpsql.histograms.batches import Batch
+    from dpsql.histograms.joint import Ties
 
 
 class Releases:
@@ -30,17 +32,21 @@ class Releases:
         hint = did_you_mean(name, (record.name for record in self.all().values()))
         raise DPSQLError(f"There is no release {name!r}.{hint or ' FROM dp_releases() lists them.'}")
 
-    def add(self, tables: Tables, record: Record, histograms: Sequence[Histogram], ties: Ties | None) -> None:
+    def add(self, tables: Tables, record: Record, histograms: Sequence[Histogram], ties: "Ties | None") -> None:
         """Store a release, in the store transaction that charges for it."""
         if record.kind == "series":
+            from dpsql.histograms.batches import Batch
+
             self.add_periods(tables, record, Batch.of(histograms[0]), SoFar())
             return
         self._list(record)
         records.write_release(tables, record, histograms)
         if ties:
+            from dpsql.store.ties import write_ties
+
             write_ties(tables, record.number, ties)
 
-    def add_periods(self, tables: Tables, grown: Record, batch: Batch, before: SoFar) -> SoFar:
+    def add_periods(self, tables: Tables, grown: Record, batch: "Batch", before: SoFar) -> SoFar:
         """Likewise, start a series or add to it. `before` has the totals up to the batch, and the memory after it."""
         self._list(grown)
         if earlier := len(before.totals):
@@ -64,7 +70,9 @@ class Releases:
             histogram: Histogram = self._reader().read_histogram(self._store.tables, record, place)
         return histogram
 
-    def ties(self, record: Record) -> Ties:
+    def ties(self, record: Record) -> "Ties":
+        from dpsql.store.ties import read_ties
+
         with self._store.lock:
             return read_ties(self._store.tables, record.number)
 

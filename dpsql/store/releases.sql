@@ -1,6 +1,6 @@
--- The releases, since format 2. See records.py.
+-- The releases, since format 2. See records.py. Each is written with an entry of the ledger, whose key serves both.
 CREATE TABLE {store}.dp_release (
-    number INTEGER PRIMARY KEY,
+    number INTEGER NOT NULL,
     name VARCHAR NOT NULL,
     account VARCHAR NOT NULL,
     kind VARCHAR NOT NULL,
@@ -28,7 +28,7 @@ CREATE TABLE {store}.dp_cells (
 );
 
 -- What ties the columns of a whole table's release together. See ties.py.
-CREATE TABLE {store}.dp_ties (release INTEGER PRIMARY KEY, archive BLOB NOT NULL);
+CREATE TABLE {store}.dp_ties (release INTEGER NOT NULL, archive BLOB NOT NULL);
 
 -- Of a series: arrays of doubles. See series.py.
-CREATE TABLE {store}.dp_periods (release INTEGER PRIMARY KEY, totals BLOB NOT NULL, memory BLOB NOT NULL);
+CREATE TABLE {store}.dp_periods (release INTEGER NOT NULL, totals BLOB NOT NULL, memory BLOB NOT NULL);

@@ -7,6 +7,7 @@ from contextlib import suppress
 import pytest
 
 import dpsql
+from dpsql.store.tables import Tables
 from tests.helpers import AGES, PATIENTS, RANGE, cli, one, publish, spent
 
 
@@ -107,3 +108,49 @@ def test_files_that_cannot_be_used_get_a_plain_message(path):
         path.with_name(name).write_text("a,b\n1,2\n")
         with pytest.raises(dpsql.DPSQLError, match="not a DuckDB database"):
             dpsql.connect(path.with_name(name))
+
+
+def remembered(con):
+    library = con._library
+    return library.ledger.accounts(), list(library.releases.all().values())
+
+
+def test_what_is_kept_in_memory_is_what_was_written(path):
+    series = "FROM dp_series('d', [], 'day', every=>1, since=>'2024-01-01', until=>'2024-01-0{}', eps=>0.25)"
+    with dpsql.connect(path) as con:
+        con.execute(
+            "CREATE TABLE d AS SELECT DATE '2024-01-01' AS day; FROM dp_protect('patients', budget=>9, delta=>1e-8)"
+        )
+        publish(con, "eps=>3, name=>'found'")
+        publish(con, "eps=>1, delta=>1e-9", column="note")
+        con.execute(f"{series.format(3)}; {series.format(5)}; FROM dp_retire('found')")
+        con.execute("ALTER TABLE d RENAME TO e; DROP TABLE e")
+        kept = remembered(con)
+    with dpsql.connect(path) as con:
+        assert remembered(con) == kept and [record.retired for record in kept[1]] == [True, False, False]
+
+
+def test_two_connections_see_each_other_s_charges(path):
+    with dpsql.connect(path) as first, dpsql.connect(path) as second:
+        for turn, con in enumerate([first, second, first, second]):
+            publish(con, f"eps=>0.25, {AGES}, name=>'r{turn}'")
+        with pytest.raises(dpsql.DPSQLError, match="has 0 of its budget"):
+            publish(first, f"eps=>0.1, {AGES}")
+        assert remembered(first) == remembered(second)
+
+
+@pytest.mark.parametrize("earlier", [0, 1])
+def test_a_failed_commit_leaves_nothing_in_memory(con, monkeypatch, earlier):
+    def failing(tables, sql, *parameters):
+        done = run(tables, "SELECT 1" if sql == "COMMIT" else sql, *parameters)
+        return run(tables, "SELECT error('no room')").fetchall() if sql == "COMMIT" else done
+
+    for _ in range(earlier):
+        publish(con, f"eps=>1, {AGES}, name=>'earlier'")
+    before, run = remembered(con), Tables.run
+    with monkeypatch.context() as patched, pytest.raises(dpsql.DPSQLError, match="could not be written"):
+        patched.setattr(Tables, "run", failing)
+        publish(con, f"eps=>1, {AGES}")
+    assert remembered(con) == before
+    publish(con, f"eps=>1, {AGES}")
+    assert spent(con) == one(con.raw, "SELECT count(*) FROM _dpsql.dp_cells") == earlier + 1
