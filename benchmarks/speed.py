@@ -57,7 +57,7 @@ def growth():
     cases = [*(shapes(2**bits, 10**6)["heaped"] for bits in sizes), swinging, np.zeros(2**15, dtype=int)]
     unit = yardstick()
     for method in METHODS:
-        dpsql.private_histogram([1, 2, 3], method, 0.5)  # compile
+        dpsql.private_histogram(np.arange(300), method, 0.5)  # compile
         times = (seconds(partial(dpsql.private_histogram, counts, method, 0.5), 1) for counts in cases)
         print(f"| `{method}` |", *(f"{time / unit:.3g} |" for time in times), flush=True)
 

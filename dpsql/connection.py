@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
@@ -16,12 +17,12 @@ from dpsql.files.names import is_data_file, ledger_path
 from dpsql.files.options import Options
 from dpsql.passwords import hide_passwords, without_passwords
 from dpsql.releases.library import Library
-from dpsql.session.answers import Answer
 from dpsql.session.attachments import Attachments
 from dpsql.session.macros import Macros
 from dpsql.session.runner import Runner
 from dpsql.sql.catalog import Catalog
 from dpsql.sql.quoting import fold
+from dpsql.sql.running import Answer
 from dpsql.sql.tokens import Parameters, Statement
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ Row = tuple[Any, ...]
 Params = Sequence[object] | Mapping[str, object] | None
 _LONGEST, _DEEPEST = 10**6, 200
 _WAIT_SECONDS = 5
+_sql_type = cache(duckdb.sqltype)
 _TOO_DEEP = "The SQL is nested too deeply to be checked. Flatten it, with IN lists or CTEs."
 
 
@@ -98,6 +100,7 @@ class Connection:
         self._runner, self._raw, self._library = runner, runner.connection, runner.library
         self._first = first
         self._answer: Answer | None = None
+        self._fetched = 0  # of its rows
 
     def __enter__(self) -> Self:
         return self
@@ -108,17 +111,19 @@ class Connection:
     @property
     def raw(self) -> duckdb.DuckDBPyConnection:
         """The DuckDB connection underneath: exact rows and no guard, for the curator."""
+        with suppress(duckdb.ConnectionException):  # it is closed
+            self._runner.install_macros()
         self._runner.forget()
         return self._raw
 
     def execute(self, sql: str, params: Params = None) -> Self:
         """Run one statement or several. The parameters and the result are the last one's."""
         parameters = _by_name(params)
-        self._answer = Answer({}, [])  # a failure must not leave an earlier result to be fetched
+        self._answer, self._fetched = Answer([], []), 0  # a failure must not leave an earlier result to be fetched
         if len(sql) > _LONGEST // 4 and len(sql.encode()) > _LONGEST:
             raise DPSQLError("The SQL is over 1 MB long. Pass large values as parameters, or put them in a table.")
         try:
-            self._answer = self._runner.recall(sql, parameters) or self._run(sql, parameters)
+            self._answer = self._runner.answer if self._runner.recall(sql, parameters) else self._run(sql, parameters)
         except RecursionError:
             raise DPSQLError(_TOO_DEEP) from None
         except duckdb.Error as error:
@@ -135,7 +140,7 @@ class Connection:
             statements = self._raw.extract_statements(sql)
         except duckdb.ParserException as error:
             raise DPSQLError(_TOO_DEEP) if "expression depth" in str(error).lower() else error from None
-        answer: Answer | None = Answer({}, [])
+        answer: Answer | None = Answer([], [])
         for statement in statements:
             given = parameters if statement is statements[-1] else {}
             _check_parameters(statement, given)
@@ -151,19 +156,21 @@ class Connection:
     def description(self) -> list[Row] | None:
         if self._answer is None:
             return list(self._raw.description or ()) or None
-        return [(name, duckdb.sqltype(type_), *[None] * 5) for name, type_ in self._answer.columns.items()] or None
+        return [(name, _sql_type(type_), *[None] * 5) for name, type_ in self._answer.columns] or None
 
     def fetchone(self) -> Row | None:
-        return next(iter(self.fetchmany(1)), None)
+        rows = self.fetchmany(1)
+        return rows[0] if rows else None
 
     def fetchmany(self, size: int = 1) -> list[Row]:
         if self._answer is None:
             return self._raw.fetchmany(size)
-        rows, self._answer.rows = self._answer.rows[:size], self._answer.rows[size:]
+        rows = self._answer.rows[self._fetched : self._fetched + size]
+        self._fetched += len(rows)
         return rows
 
     def fetchall(self) -> list[Row]:
-        return self._raw.fetchall() if self._answer is None else self.fetchmany(len(self._answer.rows))
+        return self._raw.fetchall() if self._answer is None else Connection.fetchmany(self, len(self._answer.rows))
 
     def cursor(self) -> "Connection":
         return Connection(self._runner.cursor())
@@ -173,7 +180,6 @@ class Connection:
             self._runner.attachments.close()
             self._library.drop_if_unused()
         self._runner.end_statement()
-        self._runner.forget()
         self._answer = None
         self._raw.close()
 

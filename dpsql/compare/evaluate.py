@@ -37,7 +37,7 @@ def evaluate(counts: Counts, methods: Sequence[Method], epsilons: Sequence[Decim
     scores: list[Score] = []
     with progress("Comparing") as report:
         for method in methods:
-            method.run(counts[:64], Fraction(1))  # compiling is not timed
+            method.run(np.resize(counts, 300), Fraction(1))  # compiling is not timed
             for eps in epsilons:
                 scores.append(_score(counts, method, eps, runs))
                 report(len(scores) / (len(methods) * len(epsilons)))

@@ -42,7 +42,7 @@ class Guard(Scene):
 
     def direct_reads(self, query: Statement) -> list[Relation]:
         """The protected tables that a query names itself. If there are any, the query is safe to DESCRIBE."""
-        if not self.active or not self._is_suspect(query):
+        if not self.active or not self.is_suspect(query):
             return []
         names = by_tree(self.connection, query)
         is_query = names.exact and not names.writes
@@ -74,7 +74,7 @@ class Guard(Scene):
         if not self.active or (statement.starts("pragma") and statement.tokens[1].word in allowed.PRAGMAS):
             return
         self._check_kind(statement)
-        if self._is_suspect(statement):
+        if self.is_suspect(statement):
             self._check_kept(statement)
             self._check_plan(statement)
 
@@ -96,7 +96,7 @@ class Guard(Scene):
         if copies_database or not kinds <= ({"SET"} if statement.starts("pragma") else allowed.STATEMENTS):
             raise unsure(statement.text(0, min(len(statement.tokens), 3)).rstrip("("), self.protected)
 
-    def _is_suspect(self, statement: Statement) -> bool:
+    def is_suspect(self, statement: Statement) -> bool:
         names = by_words(statement)
         unknown = names.table_functions - self.functions.covering(set()).built_in
         calls = (token.word for token in statement.tokens if token.kind == "identifier")

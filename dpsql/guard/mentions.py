@@ -120,9 +120,7 @@ def first_arguments(statement: Statement, function: str) -> Iterator[Statement]:
     tokens = statement.tokens
     for i, (token, after) in enumerate(itertools.pairwise(tokens)):
         if after.text == "(" and token.word == function:
-            end = statement.closing(i + 1)
-            commas = (j for j in range(i + 2, end) if tokens[j].text == "," and tokens[j].depth == after.depth + 1)
-            yield statement.piece(i + 2, next(commas, end))
+            yield statement.piece(*next(statement.items(i + 1), (0, 0)))
 
 
 def texts(argument: Statement) -> list[str] | None:

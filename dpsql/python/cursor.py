@@ -1,7 +1,7 @@
 """Statements and their results as PEP 249 has them, with the caller's frames as tables."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,12 +14,10 @@ from dpsql.python.frames import Frames
 from dpsql.python.passing import passing_errors
 from dpsql.python.variables import named_frames, to_lend
 from dpsql.python.writes import insert_batches, with_types_of_pandas
-from dpsql.session.answers import Answer
-from dpsql.session.runner import Runner, calls_in
+from dpsql.session.runner import WRITES, Runner, calls_in
 from dpsql.sql.catalog import Catalog
+from dpsql.sql.running import Answer
 from dpsql.sql.tokens import Statement
-
-_WRITES = ("INSERT", "UPDATE", "DELETE", "MERGE_INTO")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,7 @@ class Cursor(Connection, Columnar):
 
     def __init__(self, runner: Runner, frames: Frames, first: bool = False) -> None:
         super().__init__(runner, first)
-        self._frames, self._answer = frames, Answer({}, [])
+        self._frames, self._answer = frames, Answer([], [])
         self._frames_seen, self._path_may_be_new = 0, False
         self._last: Ran | None = None
         self._unread, self._rowcount = False, -1
@@ -52,8 +50,11 @@ class Cursor(Connection, Columnar):
         if not isinstance(sql, str):
             raise DPSQLError(f"The SQL must be a text, and this is of the type {type(sql).__name__}.")
         self._last, self._unread, self._rowcount = None, False, -1
+        if self._frames.changes != self._frames_seen:
+            with suppress(duckdb.TransactionException):  # the statement may be the ROLLBACK
+                self._prepare()
         super().execute(sql, params)
-        self._last = self._last or Ran(sql, params, variables={})  # a count from memory
+        self._last = self._last or Ran(sql, params, variables={})  # by a plan that was kept
         self._unread = True
         return self
 
@@ -63,7 +64,7 @@ class Cursor(Connection, Columnar):
             named = named_frames(statement) if self._variables is None else dict(self._variables)
             self._prepare()
             lent = to_lend(statement, named, lambda: runner.catalog(result_waits=False), self._frames)
-        self._path_may_be_new |= kind not in ("SELECT", "TRANSACTION", *_WRITES)
+        self._path_may_be_new |= kind not in ("SELECT", "TRANSACTION", *WRITES)
         answer = runner.run(with_types_of_pandas(statement), kind, lent)
         self._last = Ran(statement.sql, statement.parameters, kind, lent)
         self._rowcount = self._raw.rowcount if answer is None and kind != "SELECT" else -1
@@ -89,7 +90,7 @@ class Cursor(Connection, Columnar):
         rows, kinds = list(rows), [statement.type.name for statement in self._raw.extract_statements(sql)]
         if len(kinds) != 1:
             raise DPSQLError("executemany takes one statement. Run the others with execute.")
-        with self._all_or_none(wanted=kinds[0] in _WRITES and len(rows) > 1):
+        with self._all_or_none(wanted=kinds[0] in WRITES and len(rows) > 1):
             if len(rows) > 1 and (batches := insert_batches(Statement(sql, {}), rows[1:])):
                 self.execute(sql, rows[0])  # the guard's word on one row holds for all
                 for batch, values in batches:
@@ -181,7 +182,7 @@ class Cursor(Connection, Columnar):
         return select_rows(self._raw, description, rows)
 
     def _clear(self) -> None:
-        self._answer, self._last, self._unread = Answer({}, []), None, False
+        self._answer, self._last, self._unread = Answer([], []), None, False
 
     def _is_unread(self, ran: Ran) -> bool:
         return self._unread and self._last is ran

@@ -77,7 +77,9 @@ class Frames:
         with self._lock:
             wanted = ",".join([*own, *(f"{frame}.main" for frame in self._databases.values())])
             if wanted != path:
-                connection.execute(f"SET search_path = {quote_text(wanted)}")
+                runner.sight.stop_sharing()
+                with runner.sight.watch.harmless(connection):
+                    connection.execute(f"SET search_path = {quote_text(wanted)}")
             self._on_paths[runner] = set(self._databases.values())
             self._detach_unused()
 

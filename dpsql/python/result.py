@@ -12,6 +12,7 @@ from dpsql.python.columnar import Columnar
 from dpsql.python.cursor import Cursor, Ran
 from dpsql.python.display import MOST_ROWS, Display
 from dpsql.python.passing import passing_errors
+from dpsql.session.estimates import rows_with_bars
 
 
 class Result(Columnar):
@@ -90,7 +91,7 @@ class Result(Columnar):
         with collecting_notices() as notices, runner.adding_bars(True):
             cursor._repeat(self._ran)
             names = [column[0] for column in cursor.description or ()]
-            rows = list(runner.answered.with_bars(cursor.fetchmany(most + 1)))
-        del names[len(names) - 2 * len(runner.answered.bars) :]
+            rows = list(rows_with_bars(runner.turn, cursor.fetchmany(most + 1)))
+        del names[len(names) - 2 * len(runner.turn.bars) :]
         cursor._clear()  # the ends of the bars must not be left to fetch
         return Display(names, rows[:most], len(rows) > most, notices)

@@ -89,4 +89,4 @@ def range_row(release: Release, given: Mapping[str, Any], zone: str) -> tuple[fl
         return estimate, None, None, "nothing"
     time = release.frame.axes[0]
     beyond = not time.counts_tails and lookups.place(time, box[0]).left_out
-    return estimate, low, high, BEYOND_SERIES if beyond else release.record.covers
+    return estimate, float(low), float(high), BEYOND_SERIES if beyond else release.record.covers

@@ -81,6 +81,7 @@ class Notices:
             "taken to be spread evenly. dp_low and dp_high allow for that."
         )
 
+    @cached_property
     def middles(self) -> list[str]:
         """If the bins of the middle half of the rows are wide beside that half."""
         axis, column = self._axis, self._column

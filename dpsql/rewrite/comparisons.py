@@ -86,16 +86,32 @@ def comparison(node: Node, aggregates: Set[str] = frozenset()) -> Comparison | N
     return Comparison(node, column, constants, found) if plain else None
 
 
+def _positions(compared: Comparison, type_: ColumnType, parameters: Parameters) -> list[Position | None] | None:
+    """Of each constant, with None for NULL. None where only DuckDB can tell."""
+    values = [python_value(node, parameters) for node in compared.constants]
+    positions = []
+    for value in values:
+        positions.append(None if value is None else position(type_, value))
+        if value is not None and positions[-1] is None:
+            return None
+    alike = len(values) < 2 or (len(values) == 2 and type(values[0]) is type(values[1]))
+    return positions if alike or _typed_alike(type_, values) else None
+
+
+def plainly_within(compared: Comparison, type_: ColumnType, parameters: Parameters) -> Ranges | None:
+    """The true side alone, of bounds that are all known."""
+    positions = _positions(compared, type_, parameters)
+    return None if positions is None or None in positions else _within(type_, compared.bounds, positions)
+
+
 def plain_truth(compared: Comparison, type_: ColumnType, parameters: Parameters) -> Truth | None:
     """None where only DuckDB can tell."""
-    kind, values = compared.node["type"], [python_value(node, parameters) for node in compared.constants]
-    positions = [None if value is None else position(type_, value) for value in values]
-    if kind == "FUNCTION" or positions.count(None) > sum(value is None for value in values):
-        return None
-    if len(values) > 1 and not _typed_alike(type_, values):
+    kind, positions = compared.node["type"], _positions(compared, type_, parameters)
+    if kind == "FUNCTION" or positions is None:
         return None
     if compared.bounds:
-        return _within(type_, compared.bounds, positions)
+        within = _within(type_, compared.bounds, positions)
+        return Truth(Ranges() if None in positions else within, within.complement(type_, null=False))
     equal = Ranges.of((max(p[1], type_.least), min(p[0], type_.most)) for p in positions if p)
     if kind in _NULL_SAFE | _NULL_TESTS:
         equal = Ranges(equal.spans, null=kind in _NULL_TESTS or None in positions)
@@ -111,12 +127,11 @@ def _typed_alike(type_: ColumnType, values: Sequence[object]) -> bool:
     return len(kinds) <= 1 or kinds <= ({int, Decimal} if type_.sql == "FLOAT" else {int, Decimal, float})
 
 
-def _within(type_: ColumnType, found: Sequence[Bound], positions: Sequence[Position | None]) -> Truth:
+def _within(type_: ColumnType, found: Sequence[Bound], positions: Sequence[Position | None]) -> Ranges:
     first, last = type_.least, type_.most
     for bound, place in zip(found, positions, strict=True):
         if place and bound.upper:
             last = place[0] if bound.inclusive else place[1] - 1
         elif place:
             first = place[1] if bound.inclusive else place[0] + 1
-    within = Ranges.between(type_, first, last)
-    return Truth(Ranges() if None in positions else within, within.complement(type_, null=False))
+    return Ranges.between(type_, first, last)

@@ -1,8 +1,10 @@
 """The parts of a query that have one value throughout."""
 
+import operator
+import re
 from collections.abc import Set
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 from dpsql.sql import syntax
@@ -12,6 +14,9 @@ from dpsql.sql.tokens import Parameters
 
 UNKNOWN = object()
 _VARYING = {"SUBQUERY", "WINDOW", "STAR", "POSITIONAL_REFERENCE"}
+_DAY = r"\d{4}-\d\d-\d\d"
+_MOMENTS = {"date": (re.compile(_DAY), date), "timestamp": (re.compile(rf"{_DAY}( \d\d:\d\d:\d\d)?"), datetime)}
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
 def number(text: str) -> int | float | Decimal:
@@ -33,23 +38,38 @@ def is_constant(node: Node, aggregates: Set[str] = frozenset()) -> bool:
 
 
 def python_value(node: Node, parameters: Parameters) -> object:
-    """The value of a literal or a parameter; UNKNOWN for anything else."""
+    """The value of a literal, a parameter or a small sum of those; UNKNOWN for anything else."""
     if node["class"] == "PARAMETER":
-        return parameters.get(fold(node["identifier"]), UNKNOWN)
+        name = node["identifier"]
+        return parameters[name] if name in parameters else parameters.get(fold(name), UNKNOWN)
     if node["class"] == "CONSTANT":
         kind, text = node["literal"]["kind"], node["literal"].get("text", "")
         with suppress(ValueError, ArithmeticError):
             if kind in ("INTEGER", "NUMERIC"):
                 return number(text)
         return {"STRING": text, "NULL_LITERAL": None}.get(kind, UNKNOWN)
-    if node["class"] == "CAST" and fold(node.get("type_expr", {}).get("type_name", "")) == "date":
-        text = python_value(node["child"], parameters)
-        with suppress(ValueError):
-            if isinstance(text, str) and text[4:8:3] == "--":
-                return date.fromisoformat(text)
-    if syntax.name_of(node) == "-" and len(operands := syntax.arguments_of(node)) == 1:
-        value = python_value(operands[0], parameters)
-        if isinstance(value, Decimal):
+    if node["class"] == "CAST":
+        return _moment(node.get("type_expr", {}), python_value(node["child"], parameters))
+    if (sign := syntax.name_of(node)) in _ARITHMETIC and node["class"] == "FUNCTION":
+        return _computed(sign, [python_value(operand, parameters) for operand in syntax.arguments_of(node)])
+    return UNKNOWN
+
+
+def _moment(type_: Node, text: object) -> object:
+    spelling, kind = _MOMENTS.get(fold(type_.get("type_name", "")), (None, date))
+    with suppress(ValueError):
+        if spelling and not type_.get("children") and isinstance(text, str) and spelling.fullmatch(text):
+            return kind.fromisoformat(text)
+    return UNKNOWN
+
+
+def _computed(sign: str, operands: list[object]) -> object:
+    match sign, operands:
+        case "-", [Decimal() as value]:
             return value.copy_negate()
-        return -value if isinstance(value, int | float) else UNKNOWN
+        case "-", [int() | float() as value]:
+            return -value
+        case _, [int() as left, int() as right] if bool not in map(type, operands):
+            result = _ARITHMETIC[sign](left, right)
+            return result if max(abs(left), abs(right), abs(result)) < 2**31 else UNKNOWN  # DuckDB may overflow
     return UNKNOWN

@@ -11,12 +11,13 @@ from dpsql.guard.guard import Guard
 from dpsql.releases.library import Library
 from dpsql.releases.release import Release
 from dpsql.rewrite.constants import UNKNOWN, python_value
+from dpsql.rewrite.shapes import Slots
+from dpsql.rewrite.turn import Turn
 from dpsql.sql import syntax
 from dpsql.sql.catalog import Relation, definition_of, describe
 from dpsql.sql.functions import Functions
 from dpsql.sql.quoting import fold
-from dpsql.sql.running import execute
-from dpsql.sql.scratch import Scratch, Task
+from dpsql.sql.scratch import Scratch
 from dpsql.sql.syntax import Node
 from dpsql.sql.tokens import Parameters, Statement
 
@@ -30,37 +31,46 @@ class Context:
     guard: Guard
     library: Library
     scratch: Scratch
-    parameters: Parameters
+    statement: Statement
     adds_bars: bool = False
+    in_memory: bool = False  # the answer need not come through DuckDB
     bars: list[int] = field(default_factory=list)  # the outputs that were given them
-    notices: list[str] = field(default_factory=list)
-    sources: list[str] = field(default_factory=list)  # what answers, in releases that hold several things
+    notices: list[str] = field(default_factory=list)  # those that hold for any values of the slots
     used: list[Release] = field(default_factory=list)
-    _columns: dict[Relation, dict[str, str]] = field(default_factory=dict)
+    holds_arrays: bool = False  # the plan does, as large as a histogram, so it is not worth keeping
     _called: set[str] = field(default_factory=set)  # the functions that have been looked up
 
     @property
     def connection(self) -> DuckDBPyConnection:
         return self.guard.connection
 
+    @property
+    def parameters(self) -> Parameters:
+        return self.statement.parameters
+
+    @cached_property
+    def slots(self) -> Slots:
+        return Slots(self.statement)
+
+    def turn(self) -> Turn:
+        """A plan's first."""
+        return Turn(
+            self.connection, self.scratch, self.statement.sql, self.parameters, self.slots.values, self.guard.check
+        )
+
     def sql(self, text: str, /, **parts: Node) -> Node:
         return syntax.template(self.connection, text, **parts)
-
-    def callback(self, task: Task, argument: Node) -> Node:
-        """An expression for the rows of texts that a task gives."""
-        name = syntax.constant(self.scratch.task(task))
-        return self.sql(f"{self.scratch.callbacks.name}($task, $argument)", task=name, argument=argument)
 
     def shown(self, node: Node) -> str:
         """An expression, short enough for a message."""
         (sql,) = syntax.render(self.connection, node)
         return sql if len(sql) <= _LONGEST_SHOWN else f"{sql[: _LONGEST_SHOWN - 1]}…"
 
+    def query(self, outputs: Sequence[Node], source: Node | None = None) -> str:
+        return syntax.render(self.connection, syntax.select(outputs, source))[0]
+
     def evaluate(self, outputs: Sequence[Node], source: Node | None = None) -> list[tuple[Any, ...]]:
-        """Run a query of the rewriter's own, guarded: it holds the user's expressions."""
-        query = Statement(syntax.render(self.connection, syntax.select(outputs, source))[0], self.parameters)
-        self.guard.check(query)
-        return execute(self.connection, query).fetchall()
+        return self.turn().evaluate(self.query(outputs, source))
 
     def value(self, constant: Node) -> Any:
         value = python_value(constant, self.parameters)
@@ -68,13 +78,12 @@ class Context:
 
     def columns(self, table: Relation) -> dict[str, str]:
         """Their names and types."""
-        if table not in self._columns:
-            self._columns[table] = describe(self.connection, table.sql)
-        return self._columns[table]
+        return self.guard.catalog.fact(("columns", table), lambda: describe(self.connection, table.sql))
 
     def collation(self, table: Relation, column: str) -> str:
         """How a column's text is compared; empty for byte by byte. DESCRIBE does not say."""
-        definition, current = Statement(definition_of(self.connection, table), {}), ""
+        sql = self.guard.catalog.fact(("definition", table), lambda: definition_of(self.connection, table))
+        definition, current = Statement(sql, {}), ""
         for i, token in enumerate(definition.tokens):
             if token.depth == 1 and definition.tokens[i - 1].is_("(", ","):
                 current = token.word
@@ -89,9 +98,12 @@ class Context:
         self._called |= new
         return self.guard.functions.covering(new)
 
-    @cached_property
+    @property
     def settings(self) -> dict[str, str]:
-        names = ("default_collation", "default_order")
+        return self.guard.catalog.fact("settings", self._read_settings)
+
+    def _read_settings(self) -> dict[str, str]:
+        names = ("default_collation", "default_order", "default_null_order")
         calls = ", ".join(f"system.main.current_setting('{name}')" for name in names)
         values = self.connection.execute(f"SELECT {calls}").fetchall()[0]
         return {name: fold(value or "") for name, value in zip(names, values, strict=True)}

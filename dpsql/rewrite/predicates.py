@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from dpsql.axes.ranges import Ranges
 from dpsql.axes.types import ColumnType
-from dpsql.rewrite.comparisons import Comparison, Truth, comparison
+from dpsql.rewrite.comparisons import Comparison, Truth, comparison, plain_truth, plainly_within
 from dpsql.sql.syntax import Node
+from dpsql.sql.tokens import Parameters
 
 _CONNECTIVES = ("CONJUNCTION_AND", "CONJUNCTION_OR", "OPERATOR_NOT")
 Settle = Callable[[Comparison], Truth]
@@ -46,3 +47,23 @@ def truth_of(found: Predicate, type_: ColumnType, settle: Settle) -> Truth:
     if found.connective == "CONJUNCTION_OR":
         return Truth(Ranges.union(t.true for t in terms), Ranges.intersection(type_, (t.false for t in terms)))
     return Truth(Ranges.intersection(type_, (t.true for t in terms)), Ranges.union(t.false for t in terms))
+
+
+class _NotPlainError(Exception):
+    pass
+
+
+def plainly_true(found: Predicate, type_: ColumnType, parameters: Parameters) -> Ranges | None:
+    """The values for which it is true. None where only DuckDB can tell."""
+    if isinstance(found, Comparison) and found.bounds and (within := plainly_within(found, type_, parameters)):
+        return within
+
+    def settle(compared: Comparison) -> Truth:
+        if truth := plain_truth(compared, type_, parameters):
+            return truth
+        raise _NotPlainError
+
+    try:
+        return truth_of(found, type_, settle).true
+    except _NotPlainError:
+        return None

@@ -1,17 +1,20 @@
 """Rewriting a whole query: each SELECT that reads a protected table, innermost first, under DuckDB's column names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from dpsql.axes.types import column_type
 from dpsql.errors import DPSQLError
 from dpsql.rewrite.aggregates import read_aggregates
 from dpsql.rewrite.context import Context
+from dpsql.rewrite.feeds import Rewritten
 from dpsql.rewrite.inline import inline
 from dpsql.rewrite.references import protected_tables
 from dpsql.rewrite.refusal import Columns, Unanswerable, Unpublished, can_publish, refusal
 from dpsql.rewrite.scope import bind, reader_of
-from dpsql.rewrite.select import rewrite_select
+from dpsql.rewrite.select import Select
 from dpsql.rewrite.shown_bars import add_bars
+from dpsql.rewrite.tabulating.planning import tabulate
+from dpsql.rewrite.tabulating.tabulation import Tabulation
 from dpsql.rewrite.tidy import name_outputs, respell
 from dpsql.sql import syntax
 from dpsql.sql.catalog import Relation
@@ -21,8 +24,8 @@ from dpsql.sql.syntax import Node, Parents
 from dpsql.sql.tokens import Statement
 
 
-def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]) -> str:
-    """`tables` are the protected ones that it names."""
+def plan_query(context: Context, query: Statement, tables: Sequence[Relation]) -> Iterator[Tabulation | Rewritten]:
+    """The quickest plan first; the last can always run. `tables` are the protected ones that the query names."""
     relation = tables[0]
     try:
         root = syntax.parse(context.connection, query.sql)
@@ -42,12 +45,18 @@ def rewrite_query(context: Context, query: Statement, tables: Sequence[Relation]
         if lacking:
             raise _refusal_with_calls(context, lacking)
         # Binding reads no row, and rejects what DuckDB would, in the user's own words.
-        execute(context.connection, Statement(f"DESCRIBE {query.sql}", query.parameters)).fetchall()
-        if context.adds_bars and [parents.query_of(node) is root for node, _ in found] == [True]:
+        described = execute(context.connection, Statement(f"DESCRIBE {query.sql}", query.parameters)).fetchall()
+        reads_at_the_root = [parents.query_of(node) is root for node, _ in found] == [True]
+        if context.adds_bars and reads_at_the_root:
             context.bars = add_bars(context, root, columns)
+        context.slots.note_uses(root)
+        feeds = []
         for node, relation in found:
-            rewrite_select(bind(context, Parents(root), node, relation))
-        return syntax.render(context.connection, root)[0]
+            select = Select.of(bind(context, Parents(root), node, relation))
+            if context.in_memory and reads_at_the_root and (plan := tabulate(select, [row[:2] for row in described])):
+                yield plan
+            feeds.append(select.rewrite())
+        yield Rewritten(syntax.render(context.connection, root)[0], feeds, context.used, context.bars, context.notices)
     except Unanswerable as why:
         raise refusal(context.library, relation, str(why)) from None
 

@@ -1,10 +1,8 @@
 """The table of pieces, which stands in for the rows under GROUP BY, joins and aggregates."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Sequence, Set
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dpsql.axes.types import Ticks
 from dpsql.histograms.error_tree import Indexes
@@ -15,8 +13,8 @@ from dpsql.rewrite.scope import Scope
 from dpsql.rewrite.uses import Use
 from dpsql.sql import syntax
 from dpsql.sql.quoting import quote_name, words
+from dpsql.sql.scratch import Arrays
 from dpsql.sql.syntax import Node
-from dpsql.statistics.order import clearly_filled
 
 PIECE, WEIGHT, DOUBTFUL = "_dp_piece", "_dp_weight", "_dp_doubtful"
 ENDS = ("low", "high")
@@ -34,42 +32,41 @@ def is_wide(scope: Scope, place: int) -> bool:
     return not scope.frame.axes[place].single_valued
 
 
-def pieces_table(scope: Scope, pieces: Pieces, uses: Sequence[Use]) -> Node:
-    kept = pieces.possible()
-    table = _table(scope, pieces, uses, kept)
-    failing = _failing(scope, uses, table)
-    if len(failing):
-        filled = clearly_filled(pieces.group(failing), np.arange(len(failing)))
-        table = _table(scope, pieces, uses, np.setdiff1d(kept, failing[~filled]))
-    return table
+def pieces_table(scope: Scope, uses: Sequence[Use], path: list[str], in_tails: Set[int]) -> Node:
+    """Over a table of `pieces_arrays`. On the axes at `in_tails`, an ENUM needs a label for what is not a key."""
+    outputs = [syntax.column(name) for name in (PIECE, WEIGHT, DOUBTFUL)]
+    for place, use in enumerate(uses):
+        outputs += axis_outputs(scope, place, use, place in in_tails) if use.apart else ()
+    return syntax.subquery(syntax.select(outputs, syntax.table(path)), scope.alias)
 
 
-def _table(scope: Scope, pieces: Pieces, uses: Sequence[Use], kept: Indexes) -> Node:
-    arrays: dict[str, NDArray[Any]] = {
-        PIECE: kept,
-        WEIGHT: pieces.weights[kept],
-        DOUBTFUL: pieces.in_empty_tails(kept),
-    }
-    outputs = [syntax.column(name) for name in arrays]
-    coordinates = pieces.coordinates(kept)
-    for place, (slices, use, chosen) in enumerate(zip(pieces.slices, uses, coordinates, strict=True)):
-        if not use.apart:
-            continue
-        type_, cell = slices.axis.type, part_name("cell", place)
-        arrays[cell] = slices.cell[chosen]
-        outputs.append(syntax.column(cell))
-        in_tails = any(tail in arrays[cell] for tail in slices.axis.tails)
-        for part, ticks in _values(slices, use.every_bin and is_wide(scope, place)).items():
-            stored = part_name(part, place)
-            arrays[stored] = type_.array(ticks)[chosen]
-            sql = f"CASE WHEN {cell} <> {slices.axis.null} THEN {type_.from_array_sql(stored)} END"
-            sql = type_.sorting_sql(sql, beyond_keys=in_tails)
-            if place in scope.collations:
-                sql += f" COLLATE {quote_name(*scope.collations[place].split('.'))}"
-            name = scope.frame.columns[place] if part == "value" else stored
-            outputs.append({**scope.context.sql(sql), "alias": name})
-    source = syntax.table(scope.context.scratch.table(arrays))
-    return syntax.subquery(syntax.select(outputs, source), scope.alias)
+def pieces_arrays(pieces: Pieces, uses: Sequence[Use], kept: Indexes) -> Arrays:
+    arrays = {PIECE: kept, WEIGHT: pieces.weights[kept], DOUBTFUL: pieces.in_empty_tails(kept)}
+    for place, (slices, use, chosen) in enumerate(zip(pieces.slices, uses, pieces.coordinates(kept), strict=True)):
+        if use.apart:
+            arrays |= {name: array[chosen] for name, array in axis_arrays(slices, place, use).items()}
+    return arrays
+
+
+def axis_outputs(scope: Scope, place: int, use: Use, in_tails: bool) -> list[Node]:
+    """The columns that one axis gives, from its `axis_arrays`."""
+    axis, cell = scope.frame.axes[place], part_name("cell", place)
+    outputs = [syntax.column(cell)]
+    for part in ("value", *ENDS, "middle") if use.every_bin and is_wide(scope, place) else ("value",):
+        stored = part_name(part, place)
+        sql = f"CASE WHEN {cell} <> {axis.null} THEN {axis.type.from_array_sql(stored)} END"
+        sql = axis.type.sorting_sql(sql, beyond_keys=in_tails)
+        if place in scope.collations:
+            sql += f" COLLATE {quote_name(*scope.collations[place].split('.'))}"
+        outputs.append({**scope.context.sql(sql), "alias": scope.frame.columns[place] if part == "value" else stored})
+    return outputs
+
+
+def axis_arrays(slices: Slices, place: int, use: Use) -> Arrays:
+    """With an item for each slice."""
+    parts = _values(slices, with_ends=use.every_bin and not slices.axis.single_valued)
+    values = {part_name(part, place): slices.axis.type.array(ticks) for part, ticks in parts.items()}
+    return {part_name("cell", place): slices.cell, **values}
 
 
 def _values(slices: Slices, with_ends: bool) -> dict[str, Ticks]:
@@ -120,8 +117,8 @@ def enclosing(scope: Scope, column: Node) -> Node:
     return found
 
 
-def _failing(scope: Scope, uses: Sequence[Use], table: Node) -> Indexes:
-    """The pieces on which an expression fails, such as ln(x) on a bin of zeros. Most have no rows to fail on."""
+def failing_pieces(scope: Scope, uses: Sequence[Use]) -> Node | None:
+    """An aggregate for the pieces on which an expression fails, such as ln(x) on a bin of zeros; None if none can."""
     measured = [column for use in uses for column in use.measured]
     columns = [*measured, *(column for use in uses for column in use.opaque)]
     expressions = {id(found): found for column in columns if _may_fail(found := enclosing(scope, column))}
@@ -129,10 +126,8 @@ def _failing(scope: Scope, uses: Sequence[Use], table: Node) -> Indexes:
         scope.context.sql("TRY([$x]) IS NOT NULL", x=at_part(scope, expression, measured, {}, "middle"))
         for expression in expressions.values()
     ]
-    if (works := syntax.all_of(tests)) is None:
-        return np.zeros(0, np.intp)
-    listed = scope.context.sql(f"list({PIECE}) FILTER (NOT $works)", works=works)
-    return np.array(sorted(scope.context.evaluate([listed], table)[0][0] or ()), np.intp)
+    works = syntax.all_of(tests)
+    return works and scope.context.sql(f"list({PIECE}) FILTER (NOT $works)", works=works)
 
 
 def _may_fail(expression: Node) -> bool:

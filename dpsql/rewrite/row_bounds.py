@@ -1,27 +1,30 @@
 """Counts whose bounds come from the rows of another table: two lookups in the prefix sums for each row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dpsql.axes.axis import Axis
 from dpsql.axes.even import double_sql
-from dpsql.axes.ranges import Ranges
 from dpsql.histograms.error_tree import Floats
-from dpsql.histograms.slices import Wanted
 from dpsql.rewrite.aggregates import Aggregate
 from dpsql.rewrite.comparisons import Bound, bounds
+from dpsql.rewrite.feeds import FixedFeed
+from dpsql.rewrite.reader import Reader
 from dpsql.rewrite.scope import Scope
+from dpsql.rewrite.selection import Selection
+from dpsql.rewrite.uses import Use
 from dpsql.rewrite.weighted import as_count
 from dpsql.sql import syntax
+from dpsql.sql.scratch import Arrays, scratch_path
 from dpsql.sql.syntax import Node
 
 
 def count_by_row(
-    scope: Scope, aggregates: Sequence[Aggregate], chosen: Mapping[int, Ranges], rest: Sequence[Node]
-) -> bool:
-    """Rewrite the SELECT if it is plain counts between bounds on one column. Says whether it did."""
+    scope: Scope, aggregates: Sequence[Aggregate], taken: Sequence[Node], rest: Sequence[Node]
+) -> FixedFeed | None:
+    """Rewrite the SELECT if it is plain counts between bounds on one column."""
     found = [bounds(condition, scope.is_own) for condition in rest]
     every = [bound for own in found for bound in own]
     places = {scope.own[id(bound.column)] for bound in every}
@@ -31,22 +34,25 @@ def count_by_row(
         or len(places) != 1
         or not all(aggregate.counts_all for aggregate in aggregates)
     ):
-        return False
+        return None
     (place,) = places
     on_axis = [one for one in scope.conditions if (settled := scope.on_one_axis(one)) and settled[0] == place]
     constant = [bounds(condition, scope.is_own) for condition in on_axis]
     outside = [clause for key, clause in syntax.children(scope.select) if key != "where_clause"]
     elsewhere = (node for part in (*outside, *(bound.value for bound in every)) for node in syntax.walk(part))
     if not all(constant) or any(map(scope.is_own, elsewhere)) or not scope.frame.axes[place].ordered:
-        return False
+        return None
     every += [bound for own in constant for bound in own]
-    wanted = [Wanted(every_bin=True) if at == place else Wanted(chosen.get(at)) for at in range(len(scope.frame.axes))]
-    pieces = scope.read(wanted)
-    axis = scope.frame.axes[place]
-    counts = pieces.weights if len(pieces.weights) else np.zeros(axis.cells)
-    scope.context.notices += _notices(scope, place, every)
-    _without_table(scope, aggregates, _Lookups(scope, axis, counts).count(every))
-    return True
+    context, axis, turn = scope.context, scope.frame.axes[place], scope.context.turn()
+    selection = Selection.of(scope, [one for one in taken if not any(one is own for own in on_axis)], opening=False)
+    uses = [Use(joined=at == place) for at in range(len(scope.frame.axes))]  # every bin of that column, on its own
+    pieces = Reader.of(scope, selection, uses, aggregates).read(turn)
+    assert pieces is not None
+    lookups = _Lookups(scope, axis, pieces.weights if len(pieces.weights) else np.zeros(axis.cells), scratch_path())
+    context.notices += turn.notices + _notices(scope, place, every)
+    _without_table(scope, aggregates, lookups.count(every))
+    context.holds_arrays = True
+    return FixedFeed(lookups.path, lookups.arrays(), turn.sources)
 
 
 def _notices(scope: Scope, place: int, every: Sequence[Bound]) -> list[str]:
@@ -79,6 +85,14 @@ class _Lookups:
     scope: Scope
     axis: Axis
     counts: Floats  # of each cell
+    path: list[str]
+
+    def arrays(self) -> Arrays:
+        """The sums of the first bins, and the edges as distances from the first."""
+        axis = self.axis
+        prefix = np.append(0, self.counts[axis.layout.inside].cumsum())
+        edges = axis.type.distance(axis.edges[:1], axis.edges)
+        return {"_dp_edge": np.arange(len(edges)), "_dp_prefix": prefix, "_dp_start": edges}
 
     def count(self, every: Sequence[Bound]) -> Node:
         axis, sql = self.axis, self.scope.context.sql
@@ -97,15 +111,12 @@ class _Lookups:
         return as_count(self.scope.context, sql("CASE WHEN $known THEN $total ELSE 0 END", known=known, total=total))
 
     def _lists(self) -> tuple[Node, Node]:
-        """The sums of the first bins, and the edges as distances from the first. Lists count from 1."""
-        axis, context = self.axis, self.scope.context
-        prefix = np.append(0, self.counts[axis.layout.inside].cumsum())
-        edges = axis.type.distance(axis.edges[:1], axis.edges)
-        path = context.scratch.table({"_dp_edge": np.arange(len(edges)), "_dp_prefix": prefix, "_dp_start": edges})
+        """Those two arrays. Lists count from 1."""
+        context = self.scope.context
         listed = (context.sql(f"(SELECT list({name} ORDER BY _dp_edge ASC))") for name in ("_dp_prefix", "_dp_start"))
         prefixes, starts = listed
         for node in (prefixes, starts):
-            node["subquery"]["node"]["from_table"] = syntax.table(path)
+            node["subquery"]["node"]["from_table"] = syntax.table(self.path)
         return prefixes, starts
 
     def _holds(self, value: Node, bound: Bound) -> Node:

@@ -1,13 +1,12 @@
 """One SELECT that reads a protected table: which columns it uses, and which histogram has them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 from dpsql.axes.axis import Axis
 from dpsql.axes.keys import KeyType
 from dpsql.histograms.histogram import Frame
-from dpsql.histograms.pieces import Pieces
-from dpsql.histograms.slices import Wanted
 from dpsql.releases.release import Release
 from dpsql.rewrite.comparisons import Comparison, Truth, bounds, plain_truth
 from dpsql.rewrite.constants import is_reference
@@ -57,15 +56,11 @@ class Scope:
     def conditions(self) -> list[Node]:
         return syntax.conjuncts(self.select.get("where_clause"))
 
-    def read(self, wanted: Sequence[Wanted]) -> Pieces:
-        context, reading = self.context, self.release.read(wanted)
-        context.notices += reading.notices
-        context.sources += [f"{self.release.record.name!r}: {reading.source}"] * bool(reading.source)
-        if not reading.pieces.has_bars:  # its last notice says so
-            types = {fold(name): (name, sql) for name, sql in context.columns(self.relation).items()}
-            columns = dict(types[fold(name)] for name in self.frame.columns)
-            context.notices[-1] += measuring_advice(context.library, self.relation, columns)
-        return reading.pieces
+    def advice(self) -> Callable[[], str]:
+        """What to add to the notice under an answer from a model."""
+        types = {fold(name): (name, sql) for name, sql in self.context.columns(self.relation).items()}
+        columns = dict(types[name] for name in map(fold, self.frame.columns) if name in types)
+        return cache(partial(measuring_advice, self.context.library, self.relation, columns))
 
     def is_own(self, node: Node) -> bool:
         return id(node) in self.own

@@ -1,55 +1,79 @@
 """Rewriting one SELECT onto its histogram: by lookups for each outer row, or over weighted pieces."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from dpsql.axes.ranges import Ranges
-from dpsql.histograms.pieces import Pieces
-from dpsql.releases.notices import ONLY_CLEAR
-from dpsql.rewrite.aggregates import Aggregate, find_aggregates, find_bars, no_aggregate
+from dpsql.rewrite.aggregates import Aggregate, Bar, find_aggregates, find_bars, no_aggregate
 from dpsql.rewrite.constants import is_reference
+from dpsql.rewrite.feeds import Feed, FixedFeed
+from dpsql.rewrite.reader import Reader
 from dpsql.rewrite.references import output_names
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.relation import is_wide, pieces_table
 from dpsql.rewrite.row_bounds import count_by_row
 from dpsql.rewrite.scope import Scope
+from dpsql.rewrite.selection import Selection, split_conditions
 from dpsql.rewrite.signed import leave_out_empty_groups
-from dpsql.rewrite.uses import Use, find_uses
+from dpsql.rewrite.uses import find_uses
 from dpsql.rewrite.weighted import Writer
-from dpsql.rewrite.wide_bins import is_even_in_bins
 from dpsql.sql import syntax
 from dpsql.sql.syntax import Node
 
 _WHOLE_OUTPUTS = ("COLUMN_REF", "CONSTANT", "STAR", "POSITIONAL_REFERENCE")
 
 
-def rewrite_select(scope: Scope) -> None:
-    select, aggregates = scope.select, find_aggregates(scope)
-    bars, grouped = find_bars(scope, aggregates), _settle_grouping(scope, aggregates)
-    for column in filter(scope.is_own, syntax.walk(select)):
-        del column["column_names"][:-2]  # the pieces are in no schema
-    chosen, rest = _split_conditions(scope)
-    if rest and not (grouped or bars or scope.joins) and count_by_row(scope, aggregates, chosen, rest):
-        return
-    select["where_clause"] = syntax.all_of(rest)
-    scope.parents.renew(select)  # the conditions that were taken are no longer around the rest
-    uses = find_uses(scope, aggregates)
-    pieces = scope.read([use.wanted(chosen.get(place)) for place, use in enumerate(uses)])
-    table = pieces_table(scope, pieces, uses)
-    scope.context.notices += _notices(scope, aggregates, uses, pieces, table)
+@dataclass(frozen=True)
+class Select:
+    """One that reads a protected table, taken apart."""
 
-    scope.context.notices += scope.release.bar_notices if len(bars) > 2 * len(scope.context.bars) else ()
+    scope: Scope
+    aggregates: Sequence[Aggregate]
+    bars: Sequence[Bar]
+    grouped: bool
+    taken: Sequence[Node]  # the conditions that take values from an axis
+    rest: Sequence[Node]
 
-    writer = Writer(scope, pieces, [column for use in uses for column in use.measured])
-    in_bars = [aggregate for bar in bars for aggregate in bar.aggregates]
-    written, others = [(bar.node, writer.bar(bar)) for bar in bars], _without(aggregates, in_bars)
-    if not aggregates:
-        syntax.restrict(select, "having", writer.clearly_has_rows())
-    elif grouped:
-        others = _without(others, leave_out_empty_groups(writer, [one for one in others if one.counts]))
-    for node, new in [*written, *((aggregate.node, writer.estimate(aggregate)) for aggregate in others)]:
-        syntax.replace(node, new)
-    syntax.replace(scope.table, table)
-    scope.table["alias"] = table["alias"]
+    @staticmethod
+    def of(scope: Scope) -> "Select":
+        aggregates = find_aggregates(scope)
+        bars, grouped = find_bars(scope, aggregates), _settle_grouping(scope, aggregates)
+        for column in filter(scope.is_own, syntax.walk(scope.select)):
+            del column["column_names"][:-2]  # the pieces are in no schema
+        scope.context.notices += scope.release.bar_notices if len(bars) > 2 * len(scope.context.bars) else ()
+        return Select(scope, aggregates, bars, grouped, *split_conditions(scope))
+
+    @cached_property
+    def reader(self) -> Reader:
+        """From here on, WHERE holds only the rest."""
+        scope, selection = self.scope, Selection.of(self.scope, self.taken)
+        scope.select["where_clause"] = syntax.all_of(self.rest)
+        scope.parents.renew(scope.select)  # the conditions that were taken are no longer around the rest
+        return Reader.of(scope, selection, find_uses(scope, self.aggregates), self.aggregates)
+
+    def writer(self) -> Writer:
+        return Writer(self.scope, [column for use in self.reader.uses for column in use.measured])
+
+    def rewrite(self) -> Feed | FixedFeed:
+        scope, aggregates = self.scope, self.aggregates
+        may_go_by_row = self.rest and not (self.grouped or self.bars or scope.joins)
+        if may_go_by_row and (lookups := count_by_row(scope, aggregates, self.taken, self.rest)):
+            return lookups
+        feed, table = Feed.of(scope, self.reader)
+        feed.tasks.update(self._write_aggregates().tasks)
+        syntax.replace(scope.table, table)
+        scope.table["alias"] = table["alias"]
+        return feed
+
+    def _write_aggregates(self) -> Writer:
+        writer, in_bars = self.writer(), [aggregate for bar in self.bars for aggregate in bar.aggregates]
+        written, others = [(bar.node, writer.bar(bar)) for bar in self.bars], _without(self.aggregates, in_bars)
+        if not self.aggregates:
+            syntax.restrict(self.scope.select, "having", writer.clearly_has_rows())
+        elif self.grouped:
+            others = _without(others, leave_out_empty_groups(writer, [one for one in others if one.counts]))
+        for node, new in [*written, *((aggregate.node, writer.estimate(aggregate)) for aggregate in others)]:
+            syntax.replace(node, new)
+        return writer
 
 
 def _without(aggregates: Sequence[Aggregate], some: Sequence[Aggregate]) -> list[Aggregate]:
@@ -97,45 +121,3 @@ def _has_grouping_output(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:
     return any(
         is_grouping(node) for item in scope.select["select_list"] for node in syntax.walk(item) if is_reference(node)
     )
-
-
-def _split_conditions(scope: Scope) -> tuple[dict[int, Ranges], list[Node]]:
-    """The values that WHERE takes from each axis, and the conditions that are left for DuckDB."""
-    taken: dict[int, list[Ranges]] = {}
-    rest = []
-    for condition in scope.conditions:
-        if found := not scope.outer_join and scope.on_one_axis(condition):
-            taken.setdefault(found[0], []).append(scope.truth(*found).true)
-        else:
-            rest.append(condition)
-    return {place: Ranges.intersection(scope.frame.axes[place].type, sets) for place, sets in taken.items()}, rest
-
-
-def _notices(
-    scope: Scope, aggregates: Sequence[Aggregate], uses: Sequence[Use], pieces: Pieces, table: Node
-) -> list[str]:
-    found = []
-    for place, (use, slices) in enumerate(zip(uses, pieces.slices, strict=True)):
-        taken = (
-            set(slices.atoms.cell[[0, -1, *[-2] * (len(slices.piece) > 1)]].tolist()) if len(slices.piece) else set()
-        )
-        notices = scope.release.notices(place)
-        blind = {cell for aggregate in aggregates for at, cell in aggregate.blind if at == place}
-        found += notices.left_out(sorted(blind & taken))
-        found += notices.at_bound(sorted(use.at_bound & taken), _outermost_fraction(aggregates))
-        if is_wide(scope, place) and use.measured:
-            found += notices.middles()
-        if is_wide(scope, place) and (use.joined or (use.opaque and not is_even_in_bins(scope, use.opaque, table))):
-            found.append(notices.told_apart())
-    if not aggregates or any(aggregate.statistic.only_clear for aggregate in aggregates):
-        found.append(ONLY_CLEAR)
-    return found
-
-
-def _outermost_fraction(aggregates: Sequence[Aggregate]) -> float:
-    """How near an end of the rows the aggregates look: a half for a median alone, and nothing for a sum."""
-    fractions: list[float] = []
-    for aggregate in aggregates:
-        given = 0.5 if syntax.name_of(aggregate.node) == "median" else aggregate.fractions or 0
-        fractions += [] if aggregate.counts else map(float, given if isinstance(given, list) else [given])
-    return min((min(abs(fraction), 1 - abs(fraction)) for fraction in fractions), default=0)

@@ -16,6 +16,7 @@ def name_outputs(context: Context, root: Node) -> None:
     unnamed = [item for item in outputs if not (item.get("alias") or syntax.is_column(item) or gives_several(item))]
     for item, name in zip(unnamed, syntax.render(context.connection, *unnamed), strict=True):
         item["alias"] = name
+        context.slots.note_uses(item)  # the name spells its literals
 
 
 def gives_several(output: Node) -> bool:

@@ -1,7 +1,9 @@
 """Each aggregate, written over weighted pieces instead of rows. Counts are plain SQL; the rest go to Python."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 from dpsql.histograms.pieces import Pieces
 from dpsql.rewrite.aggregates import Aggregate, Bar
@@ -10,6 +12,7 @@ from dpsql.rewrite.context import BARS, Context
 from dpsql.rewrite.relation import DOUBTFUL, ENDS, PIECE, WEIGHT, at_part, is_wide, part_name
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
+from dpsql.sql.scratch import Task
 from dpsql.sql.syntax import Node
 from dpsql.statistics.tasks import Asked, Estimates, Presence, Scenarios
 
@@ -25,8 +28,15 @@ def as_count(context: Context, signed: Node) -> Node:
 @dataclass(frozen=True)
 class Writer:
     scope: Scope
-    pieces: Pieces
     measured: Sequence[Node]  # the references whose value an aggregate takes
+    tasks: dict[str, Callable[[Pieces], Task]] = field(default_factory=dict)  # by a stand-in for each one's name
+
+    def _callback(self, task: Callable[[Pieces], Task], argument: Node) -> Node:
+        """An expression for the rows of texts that a task gives."""
+        context, name = self.scope.context, uuid.uuid4().hex
+        self.tasks[name] = task
+        sql = f"{context.scratch.callbacks.name}($task, $argument)"
+        return context.sql(sql, task=syntax.constant(name), argument=argument)
 
     def estimate(self, aggregate: Aggregate) -> Node:
         context, original = self.scope.context, dict(aggregate.node)
@@ -36,8 +46,8 @@ class Writer:
             return original  # it takes no row, and its result may have no type to cast to
         many = aggregate.fractions if isinstance(aggregate.fractions, list) else None
         asked = [Asked(aggregate.statistic, fraction) for fraction in many or ()] or [_asked(aggregate)]
-        texts = context.callback(
-            Estimates(self.pieces, asked), syntax.call("row", *[self._lists(aggregate)] * len(asked))
+        texts = self._callback(
+            partial(Estimates, asked=asked), syntax.call("row", *[self._lists(aggregate)] * len(asked))
         )
         sql = (
             "CASE WHEN $texts[1][1] IS NOT NULL THEN cast_to_type($texts[1], $own) END"
@@ -67,8 +77,8 @@ class Writer:
 
     def bar(self, bar: Bar) -> Node:
         context = self.scope.context
-        task = Scenarios(self.pieces, [_asked(aggregate) for aggregate in bar.aggregates], bar.confidence)
-        scenarios = context.callback(task, syntax.call("row", *map(self._lists, bar.aggregates)))
+        task = partial(Scenarios, asked=list(map(_asked, bar.aggregates)), confidence=bar.confidence)
+        scenarios = self._callback(task, syntax.call("row", *map(self._lists, bar.aggregates)))
         values = {
             id(aggregate.node): context.sql(
                 "cast_to_type(_dp_texts[$n], $own)", n=syntax.constant(n), own=aggregate.node
@@ -89,25 +99,22 @@ class Writer:
 
     def clearly_has_rows(self) -> Node:
         context = self.scope.context
-        answer = context.callback(Presence(self.pieces), context.sql(f"list({_PIECES})"))
+        answer = self._callback(Presence, context.sql(f"list({_PIECES})"))
         return context.sql("CAST($answer[1][1] AS BOOLEAN)", answer=answer)
 
     def _tests(self, aggregate: Aggregate) -> list[Node]:
-        sql, seen = self.scope.context.sql, []
+        return [*aggregate.tests, *(test for _, test in self.seen(aggregate))]
+
+    def seen(self, aggregate: Aggregate) -> Iterator[tuple[int, Node]]:
+        """For each tail that it is blind to, the place of the axis and a test that a piece lies elsewhere."""
         for place, cell in sorted(aggregate.blind):
-            seen.append(
-                sql(
-                    "$own IS DISTINCT FROM $cell",
-                    own=syntax.column(part_name("cell", place)),
-                    cell=syntax.constant(cell),
-                )
-            )
-        return [*aggregate.tests, *seen]
+            own = syntax.column(part_name("cell", place))
+            yield place, self.scope.context.sql("$own IS DISTINCT FROM $cell", own=own, cell=syntax.constant(cell))
 
     def _lists(self, aggregate: Aggregate) -> Node:
         """What statistics/tasks.py is given. One group's lists are built from the same rows in the same order."""
         sql = self.scope.context.sql
-        variants = [self._variants(argument) for argument in aggregate.arguments]
+        variants = [self.variants(argument) for argument in aggregate.arguments]
         known = [sql("$x IS NOT NULL", x=middle) for middle, *_ in variants]
         parts = {"test": syntax.all_of([*self._tests(aggregate), *known]) or sql("true")}
         order = ""
@@ -119,7 +126,7 @@ class Writer:
 
         return syntax.call("row", listed(sql(_PIECES)), *(syntax.call("row", *map(listed, own)) for own in variants))
 
-    def _variants(self, argument: Node) -> list[Node]:
+    def variants(self, argument: Node) -> list[Node]:
         """An argument at the middle of each piece; then with each wide column in turn at its two ends."""
         scope, inside = self.scope, set(map(id, syntax.walk(argument)))
         places = {scope.own[id(column)] for column in self.measured if id(column) in inside}

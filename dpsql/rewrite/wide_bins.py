@@ -1,11 +1,11 @@
 """Whether a query looks more finely at a column than its bins do."""
 
 import re
-from collections.abc import Sequence
 
 from dpsql.rewrite.constants import is_constant, python_value
-from dpsql.rewrite.relation import ENDS, at_part
+from dpsql.rewrite.relation import ENDS, at_part, is_wide
 from dpsql.rewrite.scope import Scope
+from dpsql.rewrite.uses import Use
 from dpsql.sql import syntax
 from dpsql.sql.quoting import words
 from dpsql.sql.syntax import Node
@@ -26,17 +26,16 @@ _UNITS = {name: unit for unit, names in _CYCLES.items() for name in names.split(
 _FORMATS = {"year": "Yy", "month": "YymbB", "day": "YymbBdaAjwuUWVGx", "hour": "YymbBdaAjwuUWVGxHIp"}
 
 
-def is_even_in_bins(scope: Scope, columns: Sequence[Node], table: Node) -> bool:
-    """Whether the expression around each reference, such as age // 10, has one value throughout each piece."""
+def evenness(scope: Scope, place: int, use: Use) -> Node | None:
+    """A test that each expression of a column, such as age // 10, has one value throughout a piece; None if sure."""
     tests = []
-    for column in columns:
+    for column in use.opaque if is_wide(scope, place) and not use.joined else ():
         coarse, unit = _coarsened(scope, column)
         low, high = (at_part(scope, coarse, [column], {}, end) for end in ENDS)
         if unit:
             low, high = (syntax.call("date_trunc", syntax.constant(unit), end) for end in (low, high))
         tests.append(scope.context.sql("TRY($low) IS NOT DISTINCT FROM TRY($high)", low=low, high=high))
-    even = scope.context.sql("coalesce(bool_and($even), true)", even=syntax.all_of(tests) or {})
-    return bool(scope.context.evaluate([even], table)[0][0])
+    return syntax.all_of(tests)
 
 
 def _coarsened(scope: Scope, column: Node) -> tuple[Node, str | None]:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import duckdb
@@ -19,7 +19,6 @@ from dpsql.server.statements import Command, with_main_for_public
 from dpsql.server.terms import Limits
 from dpsql.server.transactions import Transaction
 from dpsql.server.values import TEXT, oid_of
-from dpsql.server.values.oids import INT8
 from dpsql.server.watchdog import Watchdog
 from dpsql.sql.quoting import fold, quote_name, quote_text
 from dpsql.sql.running import execute
@@ -151,9 +150,10 @@ class Analyst:
         return self._show(command) if kind == "show" else self._set(command)
 
     def _ask(self, sql: str, parameters: Parameters) -> Result:
-        if counted := self._opened.runner.recall(sql, parameters):
-            return Result(((next(iter(counted.columns)), INT8),), counted.rows)
-        return _waiting(self._opened.con.execute(sql, parameters))
+        con = self._opened.con.execute(sql, parameters)
+        if answer := self._opened.runner.answer:
+            return Result(tuple((name, _oid_by_name(type_)) for name, type_ in answer.columns), answer.rows)
+        return _waiting(con)
 
     def _write(self, command: Command, parameters: Parameters) -> Result:
         """The export is open read-only, so DuckDB lets only temporary things be written."""
@@ -188,6 +188,11 @@ class Analyst:
         self.settings.run(Statement("RESET ALL", {}))
         if self._has_temporaries:
             self._open_again()
+
+
+@cache
+def _oid_by_name(type_: str) -> int:
+    return oid_of(duckdb.sqltype(type_))
 
 
 def _waiting(cursor: Any) -> Result:

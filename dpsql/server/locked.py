@@ -12,6 +12,7 @@ from dpsql.server.terms import LOCKS, Limits
 
 def open_locked(export: Path, limits: Limits) -> Opened:
     opened = open_session(str(export), True, None, limits.config)
+    opened.runner.install_macros()  # statements are also described on the bare connection
     opened.runner.connection.execute(LOCKS)
     return opened
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
-from dpsql.errors import DPSQLError, did_you_mean, notify
+from dpsql.errors import DPSQLError, collecting_notices, did_you_mean, notify
 from dpsql.releases.library import Library
 from dpsql.sql.catalog import Catalog, Relation, split_name
 from dpsql.sql.quoting import fold
@@ -94,9 +94,16 @@ class Attachments:
             notify(notice)
         return table
 
-    def discover(self, statement: Statement, connection: duckdb.DuckDBPyConnection) -> None:
-        """Give a stand-in to each remote table that a statement reads and that has none."""
-        for path in self._named(statement) if self._library.stand_ins.databases else ():
+    def discover(self, statement: Statement, connection: duckdb.DuckDBPyConnection) -> list[str]:
+        """Give a stand-in to each remote table that a statement reads and that has none. Gives the notices."""
+        if not self._library.stand_ins.databases:
+            return []
+        with collecting_notices() as notices:
+            self._discover(statement, connection)
+        return notices
+
+    def _discover(self, statement: Statement, connection: duckdb.DuckDBPyConnection) -> None:
+        for path in self._named(statement):
             table = _stand_in(self._library.catalog(connection), path)
             if fold(path[0]) not in self.engines or (table and path[1:-1] != ["main"]):
                 if table and (notice := counted_elsewhere(self._library.ledger, table)):

@@ -5,7 +5,6 @@ caller's transaction alone, and a million bins are read from their table rather 
 """
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dpsql.errors import DPSQLError, did_you_mean
@@ -21,6 +20,7 @@ class Call:
     first: int  # its tokens
     end: int
     arguments: dict[str, str]  # as SQL
+    spans: dict[str, tuple[int, int]]  # their tokens
     described: bool  # it stands under a DESCRIBE
 
     @property
@@ -33,9 +33,9 @@ class Call:
         return "table" in self.arguments or self.name == "dp_retire"
 
     @property
-    def constants(self) -> dict[str, str]:
+    def constants(self) -> set[str]:
         """The arguments that are plainly the same for every row, and the name, which has to be."""
-        return {name: sql for name, sql in self.arguments.items() if name == "name" or _is_literal(sql)}
+        return {name for name, sql in self.arguments.items() if name == "name" or _is_literal(sql)}
 
 
 def _is_literal(sql: str) -> bool:
@@ -57,39 +57,35 @@ def find_calls(statement: Statement) -> list[Call]:
         named = tokens[i + 1].text == "(" and tokens[i].kind != "string_const" and tokens[i].word in FUNCTIONS
         if named and tokens[i - 1].is_(*_BEFORE_A_TABLE) and not (calls and i < calls[-1].end):
             end = statement.closing(i + 1) + 1
-            arguments = _bind(tokens[i].word, statement, list(_split(statement, i + 1, end - 1)))
-            calls.append(Call(tokens[i].word, i, end, arguments, _is_described(statement, i)))
+            spans = _bind(tokens[i].word, statement, list(statement.items(i + 1)))
+            arguments = {name: statement.text(*span) for name, span in spans.items()}
+            calls.append(Call(tokens[i].word, i, end, arguments, spans, _is_described(statement, i)))
     return calls
 
 
-def _split(statement: Statement, opening: int, closing: int) -> Iterator[tuple[int, int]]:
-    tokens, first = statement.tokens, opening + 1
-    for i in range(first, closing + 1):
-        if i == closing or (tokens[i].text == "," and tokens[i].depth == tokens[opening].depth + 1):
-            if first < i:
-                yield first, i
-            first = i + 1
-
-
-def _bind(name: str, statement: Statement, pieces: list[tuple[int, int]]) -> dict[str, str]:
+def _bind(name: str, statement: Statement, pieces: list[tuple[int, int]]) -> dict[str, tuple[int, int]]:
     function, tokens = FUNCTIONS[name], statement.tokens
-    usage = f"{name}({', '.join([*map(repr, function.positional), *(f'{n}=>…' for n in function.named)])})"
-    positional: list[str] = []
-    named: dict[str, str] = {}
+    positional: list[tuple[int, int]] = []
+    named: dict[str, tuple[int, int]] = {}
     for first, end in pieces:
         value = next((i for i in (first + 2, first + 3) if statement.text(first + 1, min(i, end)) in ("=>", ":=")), 0)
         key = tokens[first].word
         if not value:
-            positional.append(statement.text(first, end))
+            positional.append((first, end))
         elif key not in function.named:
-            raise DPSQLError(f"{name} has no argument {key!r}.{did_you_mean(key, function.named)} Call it as {usage}.")
+            raise DPSQLError(f"{name} has no argument {key!r}.{did_you_mean(key, function.named)} {_usage(name)}")
         elif key in named:
             raise DPSQLError(f"{name} was given {key} twice. Keep one.")
         else:
-            named[key] = statement.text(value, end)
+            named[key] = value, end
     if len(positional) != len(function.positional):
-        raise DPSQLError(f"{name} takes {len(function.positional)} arguments by position. Call it as {usage}.")
+        raise DPSQLError(f"{name} takes {len(function.positional)} arguments by position. {_usage(name)}")
     return dict(zip(function.positional, positional, strict=True)) | named
+
+
+def _usage(name: str) -> str:
+    function = FUNCTIONS[name]
+    return f"Call it as {name}({', '.join([*map(repr, function.positional), *(f'{n}=>…' for n in function.named)])})."
 
 
 def _is_described(statement: Statement, call: int) -> bool:

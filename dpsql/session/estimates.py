@@ -1,10 +1,13 @@
 """A value with its error bar, as it is shown: 34,900 ±2,100."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
+
+from dpsql.histograms.lookups import as_count
+from dpsql.rewrite.turn import Turn
 
 NOISE_MARK = "*"
 NOISE_NOTE = f"{NOISE_MARK} Noise could account for this: its bar holds zero."
@@ -47,6 +50,20 @@ class Estimated:
         if far > _LOPSIDED * near + 10.0**-digits:
             return text(value), f"({text(low)} to {text(high)})"
         return text(value), f"±{text(far)}"
+
+
+def count_bar(turn: Turn) -> tuple[int, int] | None:
+    if turn.box is None:
+        return None
+    _, low, high = turn.releases[0].bar(turn.box)
+    return as_count(low), as_count(high)
+
+
+def rows_with_bars(turn: Turn, rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    """An answer's rows, with each estimate and the ends of its bar as one value."""
+    if (ends := count_bar(turn)) is not None:
+        return (with_bars((*row, *ends), [0]) for row in rows)
+    return (with_bars(row, turn.bars) for row in rows) if turn.bars else iter(rows)
 
 
 def with_bars(row: Sequence[Any], places: Sequence[int]) -> list[Any]:

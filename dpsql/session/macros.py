@@ -17,6 +17,7 @@ from dpsql.sql.catalog import Catalog, Relation
 from dpsql.sql.macro_files import macro_sql
 from dpsql.sql.quoting import quote_name, quote_text
 from dpsql.sql.scratch import Callbacks
+from dpsql.sql.watch import Watch
 
 _FILES = ("call", "dp_ledger", "dp_methods", "dp_histogram", "dp_reading", "dp_publish", "dp_series")
 _CALL, _TASK = "_dp_python_call", "_dp_python_task"  # stand for names that differ from one connection to the next
@@ -28,7 +29,7 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
     if not isinstance(connection, duckdb.DuckDBPyConnection):
         raise DPSQLError("register takes a connection from duckdb.connect; one from dpsql.connect has the functions.")
     library = Library(connection)
-    Macros.of(connection, library, Attachments(library)).install(connection)
+    Macros.of(connection, library, Attachments(library)).install(connection, Watch())
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Macros:
         callbacks.tasks["synthetic_sql"] = partial(_synthetic_sql, library)
         return Macros(name, callbacks)
 
-    def install(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def install(self, connection: duckdb.DuckDBPyConnection, watch: Watch) -> None:
         """A macro's body is bound among the caller's macros, so it calls built-ins by their full names."""
         macros = _MACRO.findall(macro_sql(*_FILES).replace("{call}", _CALL).replace("{task}", _TASK))
         queries = with_full_names(connection, *(body if table else f"SELECT {body}" for _, table, body in macros))
@@ -56,7 +57,8 @@ class Macros:
             head + (table + query if table else query.removeprefix("SELECT"))
             for (head, table, _), query in zip(macros, queries, strict=True)
         ]
-        connection.execute(";\n".join(definitions).replace(_CALL, self.call).replace(_TASK, self.callbacks.name))
+        with watch.lock, watch.harmless(connection):  # DuckDB counts a script as one statement
+            connection.execute(";\n".join(definitions).replace(_CALL, self.call).replace(_TASK, self.callbacks.name))
 
 
 def read_arguments(text: str) -> dict[str, Any]:

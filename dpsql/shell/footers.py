@@ -6,17 +6,18 @@ from decimal import Decimal
 from dpsql.axes.ranges import Ranges
 from dpsql.privacy.epsilon import plain
 from dpsql.releases.library import Library
-from dpsql.session.answers import Answered
+from dpsql.rewrite.turn import Turn
+from dpsql.session.estimates import count_bar
 from dpsql.store.ledger import Account
 
 
-def answer_lines(answered: Answered) -> Iterator[str]:
-    for release in {release.record.number: release for release in answered.releases}.values():
+def answer_lines(turn: Turn) -> Iterator[str]:
+    for release in {release.record.number: release for release in turn.releases}.values():
         record, axes = release.record, release.frame.axes
         only = "" if record.covers == "all error" else f" ({record.covers})"
-        if ends := answered.count_bar():
+        if ends := count_bar(turn):
             bar = f"95%{only}: {ends[0]:,} to {ends[1]:,}"
-        elif answered.bars:
+        elif turn.bars:
             bar = f"bars are 95%{only}"
         elif not release.has_bins:
             bar = "dp_low and dp_high give bars"

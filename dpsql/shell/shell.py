@@ -12,6 +12,7 @@ import numpy as np
 
 from dpsql.connection import Opened, Row
 from dpsql.errors import DPSQLWarning
+from dpsql.session.estimates import rows_with_bars
 from dpsql.session.runner import calls_in
 from dpsql.shell.footers import answer_lines, spending, spending_lines
 from dpsql.shell.output import MODES, Rows
@@ -55,11 +56,11 @@ class Shell:
                 with runner.adding_bars(self.mode == "box"):
                     con.execute(sql)
             names = [column[0] for column in con.description or ()]
-            del names[len(names) - 2 * len(runner.answered.bars) :]
+            del names[len(names) - 2 * len(runner.turn.bars) :]
             if names and names != ["Success"] and not (statement.starts(*_SILENT) and not statement.find("returning")):
-                self.show(names, runner.answered.with_bars(self._rows()) if self.mode == "box" else self._rows())
+                self.show(names, rows_with_bars(runner.turn, self._rows()) if self.mode == "box" else self._rows())
             if not statement.starts("explain", "describe"):
-                lines = list(answer_lines(runner.answered))
+                lines = list(answer_lines(runner.turn))
             if lines and any(call.name.startswith(("dp_histogram", "dp_publish")) for call in calls_in(statement)):
                 lines = [f"Nothing was spent: this is the release that the same call made before.\n{lines[0]}"]
         finally:  # a statement that failed may still have been charged

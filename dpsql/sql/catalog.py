@@ -4,8 +4,9 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any, TypeVar
 
 from duckdb import DuckDBPyConnection
 
@@ -13,6 +14,7 @@ from dpsql.errors import DPSQLError, did_you_mean
 from dpsql.sql.built_ins import with_full_names
 from dpsql.sql.quoting import fold, quote_name, readable_name
 
+T = TypeVar("T")
 STORE_SCHEMA = "_dpsql"
 SIDE_LEDGER = "_dpsql_ledger"  # the name under which the ledger beside a data file is attached
 FRAME_DATABASE = "_dp_frame_"  # opens the name of a database in memory that holds one registered frame
@@ -110,6 +112,7 @@ class Relation:
 class Catalog:
     def __init__(self, relations: Iterable[Relation], zone: str) -> None:
         self.relations, self.zone = list(relations), zone
+        self._facts: dict[object, Any] = {}
         self._by_name: dict[str, list[Relation]] = defaultdict(list)
         for relation in self.relations:
             self._by_name[fold(relation.name)].append(relation)
@@ -128,6 +131,13 @@ class Catalog:
                 origin, comment = remote.origin, ""
             relations.append(Relation(database, schema, name, origin, comment or "", sql, rank and int(rank), remote))
         return Catalog(relations, zone)
+
+    def fact(self, key: object, read: Callable[[], T]) -> T:
+        """Something else that the connection sees, which is kept for as long as this is."""
+        if key not in self._facts:
+            self._facts[key] = read()
+        found: T = self._facts[key]
+        return found
 
     def named(self, name: str) -> list[Relation]:
         return self._by_name.get(fold(name), [])

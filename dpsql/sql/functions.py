@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
-from dpsql.sql.quoting import fold
+from dpsql.sql.quoting import fold, quote_name, quote_text
 
 _SYNTAX = {"unnest", "unlist", "cast", "try_cast", "coalesce", "extract", "exists", "try", "grouping"}
+_CLOCK = re.compile(r"now|today|age|(get_)?current_\w+|transaction_timestamp|txid_current")
 
 
 @dataclass(frozen=True)
@@ -18,23 +19,36 @@ class Functions:
     of_tables: frozenset[str]
     aggregates: frozenset[str]  # with the macros that call one
     volatile: frozenset[str]  # likewise
+    unsteady: frozenset[str]  # may give another result next time: those, the clocks, and functions in Python
+    plain: frozenset[str]  # give one value for one row, and may stand in TRY
     macros: dict[str, list[str]]  # each user macro's bodies, as queries
 
 
-class FunctionList:
-    def __init__(self, connection: DuckDBPyConnection) -> None:
-        self._connection = connection
-        self._known: Functions | None = None
+@dataclass
+class Kept:
+    """Its owner drops it when the catalog changes."""
 
-    def forget(self) -> None:
-        self._known = None
+    functions: Functions | None = None
+
+
+class FunctionList:
+    def __init__(self, connection: DuckDBPyConnection, kept: Kept | None = None) -> None:
+        self._connection, self._kept = connection, kept or Kept()
 
     def covering(self, names: Set[str]) -> Functions:
         """Up to date for `names`: it is read again unless all are built in and no macro hid one."""
-        known = self._known
+        known = self._kept.functions
         if known is None or not names <= known.built_in or names & known.macros.keys():
-            known = self._known = self._read()
+            known = self._kept.functions = self._read()
         return known
+
+    def are_built_in(self, names: Set[str]) -> bool:
+        """Without the list, if it has not been read: DuckDB will not plan to drop one of its own."""
+        if known := self._kept.functions:
+            return names <= known.built_in and not names & known.macros.keys()
+        drops = (quote_text(f"DROP MACRO {quote_name(name)}") for name in names)
+        plans = ", ".join(f"system.main.json_serialize_plan({drop})" for drop in drops)
+        return all("Cannot drop internal" in plan for plan in self._connection.execute(f"SELECT {plans}").fetchall()[0])
 
     def _read(self) -> Functions:
         rows = self._connection.execute(
@@ -49,12 +63,18 @@ class FunctionList:
                 if not internal:
                     macros[fold(name)].append(body if kind == "table_macro" else f"SELECT {body}")
         built_in = [(fold(name), kind) for name, kind, internal, body, _ in rows if internal or body is None]
+        volatile = {fold(row[0]) for row in rows if row[4]}
+        in_python = {fold(name) for name, _, internal, body, _ in rows if not internal and body is None}
+        clocks = {name for name, _ in built_in if _CLOCK.fullmatch(name)}
+        scalars = {name for name, kind in built_in if kind == "scalar"}
         return Functions(
-            frozenset(name for name, _ in built_in) | _SYNTAX,
-            frozenset(name for name, kind in built_in if kind.startswith("table")),
-            _with_callers({name for name, kind in built_in if kind == "aggregate"}, calls),
-            _with_callers({fold(row[0]) for row in rows if row[4]} - {"error"}, calls),
-            dict(macros),
+            built_in=frozenset(name for name, _ in built_in) | _SYNTAX,
+            of_tables=frozenset(name for name, kind in built_in if kind.startswith("table")),
+            aggregates=_with_callers({name for name, kind in built_in if kind == "aggregate"}, calls),
+            volatile=_with_callers(volatile - {"error"}, calls),
+            unsteady=_with_callers((volatile - {"error"}) | clocks | in_python, calls),
+            plain=frozenset(scalars - volatile - in_python - calls.keys()),
+            macros=dict(macros),
         )
 
 

@@ -2,12 +2,22 @@
 
 import builtins
 from collections.abc import Callable, Generator
+from dataclasses import dataclass
 from functools import partial
 from types import FunctionType
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from dpsql.sql.tokens import Statement
+
+
+@dataclass(slots=True)
+class Answer:
+    """A result that was made in memory. Otherwise the result waits in the DuckDB connection."""
+
+    columns: list[tuple[str, str]]  # names and types
+    rows: list[tuple[Any, ...]]
 
 
 def _call_what_is_sent() -> Generator[object, Callable[[], object], None]:

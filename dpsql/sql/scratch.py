@@ -9,7 +9,16 @@ from typing import Any
 import duckdb
 from numpy.typing import NDArray
 
+from dpsql.sql.watch import Watch
+
 Task = Callable[[Any], list[list[str | None]]]
+Arrays = Mapping[str, NDArray[Any]]
+_numbers = itertools.count()
+
+
+def scratch_path() -> list[str]:
+    """Of a table that no other plan has."""
+    return ["temp", "main", f"_dp_scratch_{next(_numbers)}"]
 
 
 class Callbacks:
@@ -29,22 +38,22 @@ class Callbacks:
 class Scratch:
     """A result is worked out as it is fetched, so these last until the cursor's next statement."""
 
-    _numbers = itertools.count()
-
-    def __init__(self, connection: duckdb.DuckDBPyConnection, callbacks: Callbacks) -> None:
-        self._connection, self.callbacks = connection, callbacks
+    def __init__(self, connection: duckdb.DuckDBPyConnection, callbacks: Callbacks, watch: Watch) -> None:
+        self._connection, self.callbacks, self._watch = connection, callbacks, watch
         self._tables: list[str] = []
         self._tasks: list[str] = []
 
-    def table(self, arrays: Mapping[str, NDArray[Any]]) -> list[str]:
+    def table(self, arrays: Arrays, path: list[str] | None = None) -> list[str]:
         """Gives its path."""
-        name = f"_dp_scratch_{next(self._numbers)}"
-        self.lend(name, dict(arrays))
-        return ["temp", "main", name]
+        path = path or scratch_path()
+        self.lend(path[-1], dict(arrays))
+        return path
 
     def lend(self, name: str, frame: object) -> None:
-        self._connection.register(name, frame)
-        self._tables.append(name)
+        with self._watch.lock, self._watch.harmless(self._connection):
+            self._connection.register(name, frame)
+        if name not in self._tables:
+            self._tables.append(name)
 
     def task(self, task: Task) -> str:
         name = uuid.uuid4().hex
@@ -55,9 +64,11 @@ class Scratch:
     def clear(self) -> None:
         while self._tasks:
             del self.callbacks.tasks[self._tasks.pop()]
+        if not self._tables:
+            return
         with suppress(duckdb.Error):  # in a transaction that has failed, the tables wait for a later turn
-            if self._tables:
-                self._connection.execute("")  # ends an unfinished result, as any statement would
+            self._connection.execute("")  # ends an unfinished result, as any statement would
             while self._tables:
-                self._connection.unregister(self._tables[-1])
+                with self._watch.lock, self._watch.harmless(self._connection):
+                    self._connection.unregister(self._tables[-1])
                 self._tables.pop()

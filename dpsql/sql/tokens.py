@@ -11,7 +11,7 @@ from dpsql.sql.quoting import fold
 
 Parameters = Mapping[str, object]  # by name, or by position as "1", "2", …
 # DuckDB's parser takes these for spaces, and its lexer alone does not.
-_ODD_SPACE = re.compile(r"[\xa0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]")
+ODD_SPACE = re.compile(r"[\xa0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]")
 _BEFORE_A_TABLE = (
     *("from", "join", "using", "table", "describe", "show", "summarize"),
     *("pivot", "unpivot", "pivot_wider", "pivot_longer"),
@@ -52,7 +52,7 @@ class Statement:
 
     @cached_property
     def tokens(self) -> list[Token]:
-        plain = _ODD_SPACE.sub(" ", self.sql)
+        plain = ODD_SPACE.sub(" ", self.sql)
         data = plain.encode()
         marks = duckdb.tokenize(plain)
         tokens: list[Token] = []
@@ -98,6 +98,15 @@ class Statement:
         depth = self.tokens[opening].depth
         return next(i for i in range(opening + 1, len(self.tokens)) if self.tokens[i].depth <= depth)
 
+    def items(self, opening: int) -> Iterator[tuple[int, int]]:
+        """The runs of tokens between the commas in a pair of brackets."""
+        tokens, first, closing = self.tokens, opening + 1, self.closing(opening)
+        for i in range(first, closing + 1):
+            if i == closing or (tokens[i].text == "," and tokens[i].depth == tokens[opening].depth + 1):
+                if first < i:
+                    yield first, i
+                first = i + 1
+
     def find(self, *keywords: str) -> int | None:
         """The first of some keywords outside all brackets."""
         return next((i for i, token in enumerate(self.tokens) if not token.depth and token.is_(*keywords)), None)
@@ -137,6 +146,7 @@ class Statement:
         if not self.parameters:
             return {}
         names = {after.word for mark, after in zip(self.tokens, self.tokens[1:], strict=False) if mark.text == "$"}
+        names |= {str(number + 1) for number in range(sum(token.text == "?" for token in self.tokens))}
         return {name: value for name, value in self.parameters.items() if name in names}
 
     def inner(self) -> tuple[int, int] | None:

@@ -30,9 +30,9 @@ class Asked:
 
     def figure(self, pieces: Pieces, lists: Lists, confidence: float | None) -> tuple[Figure, Group]:
         statistic, (entries, *given) = self.statistic, lists
-        group = pieces.group(np.array(entries or (), dtype=np.intp))
+        group = pieces.group(np.asarray(() if entries is None else entries, dtype=np.intp))
         nothing = Figure(statistic.of_no_rows, statistic.of_no_rows, statistic.of_no_rows)
-        if not entries:
+        if not len(group.entries):
             return nothing, group
         arguments = [Values.of(scale_of(middles, statistic.ranked), middles, ends) for middles, *ends in given]
         rows = _without_stray_infinities(Rows(group, arguments, confidence))

@@ -1,0 +1,66 @@
+"""The pieces that one SELECT reads from its release on a turn, and the notices that go with them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from dpsql.histograms.pieces import Pieces
+from dpsql.releases.notices import ONLY_CLEAR
+from dpsql.releases.release import Release
+from dpsql.rewrite.aggregates import Aggregate
+from dpsql.rewrite.scope import Scope
+from dpsql.rewrite.selection import Selection
+from dpsql.rewrite.turn import Turn
+from dpsql.rewrite.uses import Use
+from dpsql.sql import syntax
+
+
+@dataclass(frozen=True)
+class Reader:
+    release: Release
+    selection: Selection
+    uses: Sequence[Use]
+    blind: set[tuple[int, int]]  # the tails that some aggregate cannot take, by place and cell
+    fraction: float  # how near an end of the rows the aggregates look
+    only_clear: bool
+    advice: Callable[[], str]
+
+    @staticmethod
+    def of(scope: Scope, selection: Selection, uses: Sequence[Use], aggregates: Sequence[Aggregate]) -> "Reader":
+        blind = {tail for aggregate in aggregates for tail in aggregate.blind}
+        only_clear = not aggregates or any(aggregate.statistic.only_clear for aggregate in aggregates)
+        fraction = _outermost_fraction(aggregates)
+        return Reader(scope.release, selection, uses, blind, fraction, only_clear, scope.advice())
+
+    def read(self, turn: Turn) -> Pieces | None:
+        """None if a value needs DuckDB's help."""
+        if (box := self.selection.box(turn.values)) is None:
+            return None
+        reading = self.release.read([use.wanted(values) for use, values in zip(self.uses, box, strict=True)])
+        turn.notices += reading.notices
+        if reading.source:
+            turn.sources += (f"{self.release.record.name!r}: {reading.source}",)
+        if not reading.pieces.has_bars:  # its last notice says so
+            turn.notices[-1] += self.advice()
+        return reading.pieces
+
+    def notices(self, pieces: Pieces, uneven: Sequence[int]) -> list[str]:
+        """About what the SELECT does with them. On the axes at `uneven`, it tells the values of a bin apart."""
+        found = []
+        for place, (use, slices) in enumerate(zip(self.uses, pieces.slices, strict=True)):
+            notices, cells = self.release.notices(place), slices.atoms.cell
+            outermost = {*cells[:1].tolist(), *cells[-2:].tolist()}
+            found += notices.left_out(sorted(cell for cell in outermost if (place, cell) in self.blind))
+            found += notices.at_bound(sorted(use.at_bound & outermost), self.fraction)
+            if not slices.axis.single_valued:
+                found += notices.middles if use.measured else ()
+                found += [notices.told_apart()] * (use.joined or place in uneven)
+        return found + [ONLY_CLEAR] * self.only_clear
+
+
+def _outermost_fraction(aggregates: Sequence[Aggregate]) -> float:
+    """A half for a median alone, and nothing for a sum."""
+    fractions: list[float] = []
+    for aggregate in aggregates:
+        given = 0.5 if syntax.name_of(aggregate.node) == "median" else aggregate.fractions or 0
+        fractions += [] if aggregate.counts else map(float, given if isinstance(given, list) else [given])
+    return min((min(abs(fraction), 1 - abs(fraction)) for fraction in fractions), default=0)

@@ -1,0 +1,77 @@
+"""From a statement to the plans that may answer it, with no protected table left in them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from dpsql.rewrite.context import Context
+from dpsql.rewrite.count import plan_count
+from dpsql.rewrite.shapes import Slot
+from dpsql.rewrite.turn import Plan, Turn
+from dpsql.session.plans import AsTyped, KeptPlan, mere_values, names_tables, reads_a_clock, rests_on_its_words
+from dpsql.sql.running import Answer
+from dpsql.sql.tokens import Statement
+
+
+@dataclass(frozen=True)
+class Planned:
+    plan: Plan | None  # None if it holds for this once
+    turn: Turn
+    result: Answer | Statement
+    is_guarded: bool = False  # otherwise nothing that the user wrote goes to DuckDB
+
+
+def first_to_run(context: Context, plans: Sequence[Plan | None] | Iterator[Plan]) -> Planned | None:
+    for plan in filter(None, plans):
+        if result := plan.run(turn := context.turn()):
+            return Planned(plan, turn, result)
+    return None
+
+
+def rewrite(context: Context) -> Planned:
+    """Whatever the rules made, the guard has the last word."""
+    planned = first_to_run(context, _plans(context))
+    assert planned is not None
+    if isinstance(planned.result, Statement):
+        context.guard.check(planned.result)
+    return replace(planned, is_guarded=True)
+
+
+def _plans(context: Context) -> Iterator[Plan]:
+    statement = context.statement
+    arranged = statement.with_ctes_inside()
+    first, end = arranged.inner() or (0, len(arranged.tokens))
+    query = arranged.piece(first, end)
+    if is_definition(statement) or not (tables := context.guard.direct_reads(query)):
+        yield AsTyped()
+        return
+    from dpsql.rewrite.feeds import Rewritten
+    from dpsql.rewrite.query import plan_query
+
+    count = plan_count(context, query) if statement.starts("explain") else None
+    if lookups := count and count.lookups_sql(context.slots.values):
+        yield Rewritten(lookups, (), context.used, (), ()).within(arranged, first, end)
+    for plan in plan_query(context, query, tables):
+        yield plan.within(arranged, first, end) if isinstance(plan, Rewritten) and arranged.inner() else plan
+
+
+def keeping_of(planned: Planned, context: Context, typed: Statement) -> tuple[KeptPlan, set[Slot]] | None:
+    """A query's plan and its free slots, if it holds for as long as the catalog and the ledger do."""
+    plan, statement, guard = planned.plan, context.statement, context.guard
+    if plan is None:
+        return None
+    if not planned.is_guarded:
+        return KeptPlan(plan, names_tables=False), context.slots.free
+    if not rests_on_its_words(statement, guard):
+        return None
+    if isinstance(plan, AsTyped):
+        if statement.sql != typed.numbered().sql or (guard.active and guard.is_suspect(statement)):
+            return None
+        return KeptPlan(plan, bool(list(statement.table_places()))), mere_values(statement, context.slots)
+    if reads_a_clock(statement, guard) or context.holds_arrays:
+        return None
+    return KeptPlan(plan, names_tables(statement, guard)), context.slots.free
+
+
+def is_definition(statement: Statement) -> bool:
+    """One that runs later would go on answering from a release that has been displaced or retired."""
+    return statement.starts("prepare") or statement.creates("view", "macro", "function")
