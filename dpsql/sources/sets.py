@@ -1,4 +1,4 @@
-"""Counting many sets of columns in one scan. Each set is counted as sources/counting.py counts one."""
+"""Counting many sets of columns in one scan. sources/rows.py says why one row moves one count of each set by one."""
 
 import math
 from collections.abc import Sequence
