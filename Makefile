@@ -17,6 +17,7 @@ lint: .venv/dev
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.everyday
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.series
 	$(BIN)/python -m benchmarks.server

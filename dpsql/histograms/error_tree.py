@@ -21,6 +21,7 @@ Indexes = NDArray[np.intp]
 ROOT = -1
 LEAST_SPREAD = 1e-24
 _NO_NOISE = 1e-9
+_MOST_FLATTENED = 20_000  # cells; with more, the work outweighs NumPy's cost of a step for each level
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +88,14 @@ class ErrorTree:
             total[0] = np.inf
         return [total.astype(float) for total in totals]
 
+    @cached_property
+    def _flattened(self) -> "_Flattened":
+        return _Flattened.of(self)
+
     def covariance(self, cells: Indexes, weights: Floats) -> Floats:
         """Of the errors of some weighted sums: `weights` has a row for each sum, and a column for each of `cells`."""
+        if len(self.parents[0]) <= _MOST_FLATTENED:
+            return self._flattened.covariance(cells, weights)
         found, nodes = np.zeros((len(weights), len(weights))), cells
         for parent, spread, totals in zip(self.parents, self.spreads, self.family_spreads, strict=True):
             if not len(nodes):
@@ -106,3 +113,30 @@ class ErrorTree:
 
     def variance(self, cells: Indexes, weights: Floats) -> float:
         return max(float(self.covariance(cells, weights[None])[0, 0]), 0)
+
+
+@dataclass(frozen=True)
+class _Flattened:
+    """All levels in one step. The families' terms add up to Σ m²·(v − the children's Σ v), over all nodes."""
+
+    ancestors: Indexes  # for each cell, itself and the nodes above it, numbered across levels
+    shares: Floats  # what the cell's weight adds to each of theirs
+    factors: Floats  # of each node
+
+    @staticmethod
+    def of(tree: ErrorTree) -> "_Flattened":
+        nodes, share = np.arange(len(tree.parents[0])), np.ones(len(tree.parents[0]))
+        ancestors, shares, factors = [], [], []
+        first, of_children = 0, np.zeros(0)
+        for parent, spread, totals in zip(tree.parents, tree.spreads, tree.family_spreads, strict=True):
+            ancestors.append(first + nodes)
+            shares.append(share)
+            factors.append(spread - np.pad(of_children, (0, len(spread) - len(of_children))))
+            share = share * spread[nodes] / totals[parent[nodes] + 1]  # zero from a root on, whichever node follows
+            first, of_children, nodes = first + len(spread), totals[1:], np.maximum(parent[nodes], 0)
+        return _Flattened(np.column_stack(ancestors), np.column_stack(shares), np.concatenate(factors))
+
+    def covariance(self, cells: Indexes, weights: Floats) -> Floats:
+        nodes, shares = self.ancestors.take(cells, axis=0).ravel(), self.shares.take(cells, axis=0)
+        on_nodes = np.array([np.bincount(nodes, (shares * row[:, None]).ravel()) for row in weights])
+        return np.dot(on_nodes * self.factors[: on_nodes.shape[1]], on_nodes.T)  # type: ignore[no-any-return]

@@ -57,11 +57,11 @@ class Pieces:
         doubtful = np.zeros(len(pieces), bool)
         for place, chosen in enumerate(self.coordinates(pieces) if len(pieces) else ()):
             slices = self.slices[place]
-            atoms = np.zeros(len(slices.piece), bool)
-            for cell in (*slices.axis.tails, slices.axis.null):
-                in_cell = slices.atoms.cell == cell
-                atoms |= in_cell & (in_cell.any() and not self._clearly_holds_rows(place, cell))
-            doubtful |= np.logical_and.reduceat(atoms, slices.starts)[chosen]
+            cells = slices.atoms.cell
+            outermost = {*cells[:1].tolist(), *cells[-2:].tolist()} & {*slices.axis.tails, slices.axis.null}
+            if empty := [cell for cell in outermost if not self._clearly_holds_rows(place, cell)]:
+                atoms = np.logical_or.reduce([cells == cell for cell in empty])
+                doubtful |= np.logical_and.reduceat(atoms, slices.starts)[chosen]
         return doubtful
 
     def _clearly_holds_rows(self, place: int, cell: int) -> bool:
@@ -89,7 +89,7 @@ class _Reach:
         atoms, end = slices.atoms, slices.starts[last + 1] if last + 1 < len(slices.starts) else None
         span = slice(slices.starts[first], end)
         cells, starts, unfilled = atoms.cell[span], np.arange(len(atoms.cell[span])), None
-        if slices.partial[span].any():
+        if slices.any_partial and slices.partial[span].any():
             cells, starts = np.unique(cells, return_index=True)
             sizes = atoms.size[span]
             unfilled = np.add.reduceat(sizes, starts) != (sizes + atoms.missing[span])[starts]
@@ -104,10 +104,14 @@ class Group:
 
     def __init__(self, pieces: Pieces, entries: Indexes) -> None:
         self.pieces, self.entries = pieces, entries
-        self._known = entries >= 0
-        self.weights = np.ones(len(entries))
-        self.weights[self._known] = pieces.weights[entries[self._known]]
-        self._idle = not self._known.any()
+        self._known: slice | NDArray[np.bool_] = slice(None)
+        self._idle = not len(entries)
+        if self._idle or entries.min() >= 0:
+            self.weights = pieces.weights[entries]
+        else:
+            self._known, self.weights = entries >= 0, np.ones(len(entries))
+            self.weights[self._known] = pieces.weights[entries[self._known]]
+            self._idle = not self._known.any()
 
     def part(self, chosen: slice | Indexes | NDArray[np.bool_]) -> "Group":
         return self.pieces.group(self.entries[chosen])

@@ -5,8 +5,9 @@ rows lie: it is taken whole, or else its atom has a share of zero, so that error
 """
 
 from collections.abc import Set
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +29,7 @@ class Wanted:
     unplaced: Set[int] = frozenset()  # tails whose values the query would tell apart
 
 
-@dataclass(frozen=True)
-class Atoms:
+class Atoms(NamedTuple):
     cell: Indexes
     share: Floats
     low: Ticks  # a tail stands at its value nearest to the bins
@@ -48,53 +48,76 @@ class Slices:
     @cached_property
     def piece(self) -> Indexes:
         """Of each atom."""
-        return np.repeat(np.arange(len(self.starts)), np.diff(self.starts, append=len(self.atoms.cell)))
+        if len(self.starts) == len(self.atoms.cell):
+            return self.starts
+        return self.starts.searchsorted(np.arange(len(self.atoms.cell)), side="right") - 1
 
     @cached_property
     def partial(self) -> NDArray[np.bool_]:
         return np.asarray(self.atoms.missing != 0)
 
-    @property
+    @cached_property
+    def any_partial(self) -> bool:
+        return bool(np.count_nonzero(self.partial))
+
+    @cached_property
     def cell(self) -> Indexes:
         """The first of each piece."""
         return self.atoms.cell[self.starts]
 
-    @property
+    @cached_property
     def low(self) -> Ticks:
         return self.atoms.low[self.starts]
 
-    @property
+    @cached_property
     def high(self) -> Ticks:
         return self.atoms.high.take(np.append(self.starts, len(self.atoms.cell))[1:] - 1)
 
 
 def slice_axis(axis: Axis, wanted: Wanted) -> Slices:
     values = Ranges.everything(axis.type) if wanted.values is None else wanted.values
-    cuts = axis.as_ticks(sorted(cut for cut in wanted.cuts if axis.first < cut <= axis.last))
+    cuts = sorted(cut for cut in wanted.cuts if axis.first < cut <= axis.last)
     whole, partly = tails_taken(axis, values)
     left_out = sorted([*partly, *(cell for cell in whole if cell in wanted.unplaced)])
-    tails = {cell: _tail_atom(axis, cell, cell not in left_out) for cell in sorted([*whole, *partly])}
-    below = [atom for cell, atom in tails.items() if cell < axis.lead]
-    parts = [*below, _bin_atoms(axis, values, cuts), *(atom for cell, atom in tails.items() if cell >= axis.lead)]
-    atoms = Atoms(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Atoms)))
+    atoms = _with_tails(axis, _bin_atoms(axis, values, cuts), sorted([*whole, *partly]), left_out)
     if wanted.every_bin:
-        begins = np.ones(len(atoms.cell), bool)
-    else:
-        begins = np.arange(len(atoms.cell)) == 0
-        if wanted.apart:
-            is_tail = (atoms.cell < axis.lead) | (atoms.cell >= axis.lead + axis.bins)
-            begins[1:] = is_tail[1:] | is_tail[:-1] | (np.diff(cuts.searchsorted(atoms.low, side="right")) > 0)
-    return Slices(axis, atoms, np.flatnonzero(begins), left_out)
+        return Slices(axis, atoms, np.arange(len(atoms.cell)), left_out)
+    if not wanted.apart:
+        return Slices(axis, atoms, np.arange(min(len(atoms.cell), 1)), left_out)
+    is_tail = (atoms.cell < axis.lead) | (atoms.cell >= axis.lead + axis.bins)
+    stretch, begins = axis.as_ticks(cuts).searchsorted(atoms.low, side="right"), np.ones(len(is_tail), bool)
+    begins[1:] = is_tail[1:] | is_tail[:-1] | (stretch[1:] > stretch[:-1])
+    return Slices(axis, atoms, begins.nonzero()[0], left_out)
 
 
-def _tail_atom(axis: Axis, cell: int, taken: bool) -> Atoms:
-    tick = axis.first if cell == axis.null else axis.first - 1 if cell < axis.lead else axis.last + 1
-    ticks, missing, size = (axis.as_ticks([number]) for number in (tick, int(not taken), int(taken)))
-    return Atoms(np.array([cell]), np.array([float(taken)]), ticks, ticks, missing, size)
+def _with_tails(axis: Axis, bins: Atoms, tails: list[int], left_out: list[int]) -> Atoms:
+    if not tails:
+        return bins
+    taken = [int(cell not in left_out) for cell in tails]
+    ticks = [
+        axis.first if cell == axis.null else axis.first - 1 if cell < axis.lead else axis.last + 1 for cell in tails
+    ]
+    missing, below = [1 - one for one in taken], int(tails[0] < axis.lead)
+
+    def around(own: NDArray[Any], of_tails: list[int]) -> NDArray[Any]:
+        outer = np.array(of_tails, own.dtype)
+        return np.concatenate((outer[:below], own, outer[below:]))
+
+    return Atoms(*map(around, bins, (tails, taken, ticks, ticks, missing, taken)))
 
 
-def _bin_atoms(axis: Axis, values: Ranges, cuts: Ticks) -> Atoms:
-    ends = axis.as_ticks([end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)])
+def _bin_atoms(axis: Axis, values: Ranges, cuts: list[int]) -> Atoms:
+    ends = [end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)]
+    placed = axis.place_few(ends + cuts)
+    if len(ends) != 2 or any(share for _, share in placed):
+        return _any_bin_atoms(axis, axis.as_ticks(ends), axis.as_ticks(cuts))
+    (first, _), (past, _), *_ = placed  # one run of whole bins
+    low, next_ = axis.edges[first:past], axis.edges[first + 1 : past + 1]
+    cells = np.arange(first + axis.lead, past + axis.lead)
+    return Atoms(cells, np.ones(len(cells)), low, next_ - 1, low - low, next_ - low)
+
+
+def _any_bin_atoms(axis: Axis, ends: Ticks, cuts: Ticks) -> Atoms:
     marks = _marks(axis, ends, cuts) if len(ends) else ends
     taken = ends.searchsorted(marks[:-1], side="right") % 2 == 1
     low, past = marks[:-1][taken], marks[1:][taken]

@@ -44,7 +44,7 @@ class Notices:
     def _splits_much(self, slices: Slices) -> bool:
         """Each stretch from one split bin to the next may be an answer of its own."""
         atoms = slices.atoms
-        if not (split := slices.partial & (atoms.share > 0)).any():
+        if not (slices.any_partial and (split := slices.partial & (atoms.share > 0)).any()):
             return False
         rows, starts = (
             np.diff(self._prefix)[atoms.cell],
