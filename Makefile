@@ -30,12 +30,15 @@ bench: .venv/dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# An editable install compiles nothing, and Python may be set not to keep what it compiles.
 .venv/run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
+	@$(BIN)/python -m compileall -q dpsql
 	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[dev]'
+	@$(BIN)/python -m compileall -q dpsql
 	@touch $@ .venv/run
 
 # The oldest version that the docs promise an export opens in.

@@ -33,7 +33,7 @@ def dpsql():
 
     def answer(rows, ranges):
         con = dpsql.connect()
-        con.raw.register("given", {"x": rows}).execute("CREATE TABLE t AS FROM given")
+        con.register("t", {"x": rows})
         con.execute(f"FROM dp_histogram('t', 'x', eps=>1, lo=>0, hi=>{BINS - 1})")
         count = "SELECT COUNT(*) FROM t WHERE x BETWEEN ? AND ?"
         return [con.execute(count, pair).fetchone()[0] for pair in ranges.tolist()]
@@ -83,7 +83,7 @@ def dpsql_table():
 
     def made_up(columns):
         con = dpsql.connect()
-        con.raw.register("given", columns).execute("CREATE TABLE t AS FROM given")
+        con.register("t", columns)
         keys = {name: [*range(size)] for name, size in SIZES.items()}
         con.execute("FROM dp_publish('t', eps=>1, keys=>?)", [keys])
         return [row for row in con.execute("FROM dp_synthetic('t')").fetchall() if None not in row]

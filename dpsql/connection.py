@@ -10,6 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
+from duckdb import sqltypes
 
 from dpsql.axes.values import value_text
 from dpsql.errors import DPSQLError
@@ -33,7 +34,6 @@ Row = tuple[Any, ...]
 Params = Sequence[object] | Mapping[str, object] | None
 _LONGEST, _DEEPEST = 10**6, 200
 _WAIT_SECONDS = 5
-_sql_type = cache(duckdb.sqltype)
 _TOO_DEEP = "The SQL is nested too deeply to be checked. Flatten it, with IN lists or CTEs."
 
 
@@ -207,6 +207,12 @@ class Connection:
         return ReleaseView(
             self._library, release, release.key_tick(None if key is None else value_text(key)), catalog.zone
         )
+
+
+@cache
+def _sql_type(name: str) -> Any:
+    """`sqltype` would open a database of its own, so the common ones are taken ready-made."""
+    return getattr(sqltypes, name) if hasattr(sqltypes, name) else duckdb.sqltype(name)
 
 
 def _by_name(params: Params) -> Parameters:

@@ -1,13 +1,12 @@
 """Sets of a column's values, as closed ranges of ticks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from dpsql.axes.types import ColumnType
 
 
-@dataclass(frozen=True)
-class Ranges:
+class Ranges(NamedTuple):
     """Sorted closed ranges that neither overlap nor touch, and perhaps NULL."""
 
     spans: tuple[tuple[int, int], ...] = ()

@@ -20,12 +20,12 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
 
 def position(type_: ColumnType, value: object) -> Position | None:
     """As DuckDB would compare `value` with the column; None where only DuckDB can tell."""
+    if type(value) is int and type_.kind in ("integer", "decimal"):
+        return value * type_.scale, value * type_.scale
     if isinstance(type_, KeyType):
         return (type_.tick(value),) * 2 if isinstance(value, str) and type_.sql == "VARCHAR" else None
     if type_.temporal:
         return _moment_position(type_, value)
-    if type(value) is int and type_.kind != "float":
-        return value * type_.scale, value * type_.scale
     if type(value) not in (int, float, Decimal):
         return None
     assert isinstance(value, int | float | Decimal)

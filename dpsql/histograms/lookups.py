@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from dpsql.axes.axis import Axis
 from dpsql.axes.ranges import Ranges
@@ -11,8 +11,7 @@ from dpsql.histograms.histogram import Histogram
 Term = tuple[int, float]  # an index of the summed-area table on one axis, and its factor
 
 
-@dataclass(frozen=True)
-class Placed:
+class Placed(NamedTuple):
     """What a set of values takes from an axis."""
 
     terms: list[Term]
@@ -38,6 +37,10 @@ def place(axis: Axis, values: Ranges | None) -> Placed:
     """None takes every cell."""
     if values is None:
         return Placed([(axis.cells, 1.0)], [], [] if axis.counts_tails else list(axis.tails))
+    if len(values.spans) == 1 and axis.single_valued and not values.null:
+        ((first, last),), start = values.spans, axis.first
+        if start <= first and last <= axis.last:  # the usual case: one run of whole bins
+            return Placed([(axis.lead + first - start, -1.0), (axis.lead + last + 1 - start, 1.0)], [], [])
     ends = [end for first, last in values.within(axis.first, axis.last) for end in (first, last + 1)]
     terms: list[Term] = []
     split = []
@@ -62,7 +65,8 @@ def corners(box: Sequence[Placed]) -> list[tuple[tuple[int, ...], float]]:
 
 def total(histogram: Histogram, box: Sequence[Placed]) -> float:
     table = histogram.summed
-    return sum((table.item(index) * factor for index, factor in corners(box)), 0.0)
+    terms = box[0].terms if len(box) == 1 else corners(box)
+    return sum([table.item(index) * factor for index, factor in terms], 0.0)
 
 
 def as_count(estimate: float) -> int:

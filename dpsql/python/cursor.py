@@ -20,7 +20,7 @@ from dpsql.sql.running import Answer
 from dpsql.sql.tokens import Statement
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Ran:
     """A statement, with all that it takes to run it again."""
 

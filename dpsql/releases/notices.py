@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from dpsql.axes.axis import Axis
-from dpsql.histograms.batches import timeline_of
 from dpsql.histograms.error_tree import Floats
 from dpsql.histograms.histogram import Histogram
 from dpsql.histograms.lookups import Placed
@@ -101,6 +100,8 @@ class Notices:
         )
 
     def periods(self) -> str:
+        from dpsql.histograms.batches import timeline_of  # only a series pays for it
+
         covered = timeline_of(self.histogram.frame).covered
         return f"The series {self.name!r} covers {self._column} {covered}. Other rows are not counted."
 

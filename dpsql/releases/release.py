@@ -72,9 +72,10 @@ class Release:
 
     def count(self, box: Box) -> tuple[float, list[str]]:
         """The signed estimate, by lookups, and its notices."""
-        placed = [lookups.place(axis, values) for axis, values in zip(self.frame.axes, box, strict=True)]
-        doubtful = (pair for pair in enumerate(placed) if pair[1].split or pair[1].left_out)
-        notices = [text for place, side in doubtful for text in self.notices(place).of_lookups(side)]
+        placed, notices = list(map(lookups.place, self.frame.axes, box)), []
+        for place, side in enumerate(placed):
+            if side.split or side.left_out:
+                notices += self.notices(place).of_lookups(side)
         return lookups.total(self.histogram, placed), notices
 
     def margins(self, box: Box, confidence: float = 0.95) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from dpsql.axes.ranges import Ranges
 from dpsql.axes.types import ColumnType
@@ -25,8 +26,7 @@ _LISTS = {"COMPARE_IN", "COMPARE_NOT_IN"}
 _NEGATIONS = {"COMPARE_NOTEQUAL", "COMPARE_DISTINCT_FROM", "COMPARE_NOT_IN", "OPERATOR_IS_NOT_NULL"}
 
 
-@dataclass(frozen=True)
-class Truth:
+class Truth(NamedTuple):
     """SQL has three truth values: what is in neither set gives NULL."""
 
     true: Ranges
@@ -41,8 +41,7 @@ class Truth:
         return {cut for first, last in self.true.spans + self.false.spans for cut in (first, last + 1)}
 
 
-@dataclass(frozen=True)
-class Bound:
+class Bound(NamedTuple):
     column: Node
     value: Node
     upper: bool

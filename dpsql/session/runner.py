@@ -3,6 +3,7 @@
 What a plain count does not need is imported where it is used, so that the first answer comes sooner.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
@@ -212,7 +213,7 @@ class Runner:
 
 
 def calls_in(statement: Statement) -> "list[Call]":
-    if "dp_" not in statement.sql.lower():
+    if not re.search(r"(?i)dp_(?!low|high)", statement.sql):
         return []
     from dpsql.session.calls import find_calls
 

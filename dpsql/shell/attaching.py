@@ -1,9 +1,12 @@
 """The option --attach."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from dpsql.connection import Opened
 from dpsql.shell.parser import Parser
+
+if TYPE_CHECKING:
+    from dpsql.connection import Opened
 
 
 def add_attach_option(parser: Parser) -> None:
@@ -12,6 +15,6 @@ def add_attach_option(parser: Parser) -> None:
     )
 
 
-def attach_all(opened: Opened, pairs: Sequence[str]) -> None:
+def attach_all(opened: "Opened", pairs: Sequence[str]) -> None:
     for name, _, url in (pair.partition("=") for pair in pairs):
         opened.con.attach(name, url)

@@ -29,8 +29,6 @@ def as_text(value: object) -> str:
 
 
 def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) -> None:
-    import tabulate  # only this format pays for the import
-
     rows = iter(rows)
     head = list(islice(rows, _SHOWN // 2))
     tail = deque(enumerate(rows, len(head) + 1), _SHOWN // 2)
@@ -41,21 +39,29 @@ def print_box(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) 
     for column in columns if total > _SHOWN else ():
         column.insert(1 + len(head), "…")
     kept, hidden = _fit(columns, numeric, columns_of(out))
-    header, *cells = zip(*(column for column, _ in kept), strict=True)
-    align = ["right" if is_number else "left" for _, is_number in kept] if cells else None
-    tabulate.MIN_PADDING = 0
-    print(
-        tabulate.tabulate(
-            cells, header, "rounded_outline", disable_numparse=True, colalign=align, preserve_whitespace=True
-        ),
-        file=out,
-    )
+    print(*_framed(kept), sep="\n", file=out)
     if any(isinstance(value, Estimated) and value.may_be_noise for column in values for value in column):
         print(NOISE_NOTE, file=out)
     if total > _SHOWN:
         print(f"{total:,} rows; {total - _SHOWN:,} are not shown. CSV and JSON have them all.", file=out)
     if hidden:
         print(f"{len(names)} columns; {hidden} left out. .mode line shows them all.", file=out)
+
+
+def _framed(columns: Sequence[tuple[list[str], bool]]) -> list[str]:
+    """The lines of the box. Importing a library for this would add a tenth to the time of a first answer."""
+    sizes = [max(map(width, texts)) for texts, _ in columns]
+
+    def padded(text: str, size: int, is_number: bool) -> str:
+        gap = " " * (size - width(text))
+        return gap + text if is_number else text + gap
+
+    def rule(left: str, joint: str, right: str) -> str:
+        return left + joint.join("─" * (size + 2) for size in sizes) + right
+
+    cells = ([padded(text, size, right) for text in texts] for (texts, right), size in zip(columns, sizes, strict=True))
+    header, *rows = (f"│ {' │ '.join(row)} │" for row in zip(*cells, strict=True))
+    return [rule("╭", "┬", "╮"), header, rule("├", "┼", "┤"), *rows, rule("╰", "┴", "╯")]
 
 
 def _readable(values: Sequence[Any]) -> list[str]:

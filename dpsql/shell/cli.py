@@ -7,23 +7,20 @@ import os
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import duckdb
 
 from dpsql import __version__
-from dpsql.connection import open_session
 from dpsql.errors import DPSQLError
 from dpsql.files.decoding import decode, read_text
 from dpsql.files.names import is_data_file
 from dpsql.files.options import Options
-from dpsql.shell.attaching import add_attach_option, attach_all
-from dpsql.shell.dots import Quit, run_script
+from dpsql.shell.attaching import add_attach_option
 from dpsql.shell.parser import Parser, UsageError
 from dpsql.shell.reading import add_reading_options, reading_options
-from dpsql.shell.shell import Shell
-from dpsql.shell.terminal import remark, report
+from dpsql.shell.terminal import report
 
 _COMMANDS = """\
 other commands, each with its own --help:
@@ -92,27 +89,24 @@ def _run(options: argparse.Namespace) -> bool:
     scripts = [(read_text(one), one) if isinstance(one, Path) else (one, None) for one in options.scripts or ()]
     if not (scripts or demo or sys.stdin.isatty()):
         scripts = [(decode(sys.stdin.buffer.read(), "Standard input"), Path("standard input"))]
-    # DuckDB opens the file without Python's lock, so what the first answer needs is imported meanwhile.
-    wanted = ["tabulate"] * (options.mode == "box")
-    importing = threading.Thread(target=lambda: list(map(importlib.import_module, wanted)))
-    importing.start()
-    with open_session(":memory:" if demo else options.file, options.readonly, reading) as opened, suppress(Quit):
-        importing.join()
-        shell, file, loaded = Shell(opened, options.mode), opened.library.file, opened.loaded
-        if file and loaded:
-            columns = ", ".join(f"{name} {type_}" for name, type_ in list(loaded.columns.items())[:30])
-            columns += ", … (.schema has the rest)" * (len(loaded.columns) > 30)
-            remark(f"{options.file} ({loaded.form}) is the table {file.table.name}: {columns}")
-            for note in loaded.notes:
-                report("Notice", note)
-        attach_all(opened, options.attach)
-        if demo:
-            from dpsql.shell.demo import run_demo
+    with ExitStack() as early:
+        opening = threading.Thread(target=_open_early, args=(options.file, options.readonly, early))
+        opening.start()
+        from dpsql.connection import open_session
+        from dpsql.shell.running import run_scripts
 
-            run_demo(shell)
-        if not scripts and sys.stdin.isatty():
-            from dpsql.shell.prompt import prompt  # only a person pays for the import
+        opening.join()
+        opened = open_session(":memory:" if demo else options.file, options.readonly, reading)
+    with opened:
+        return run_scripts(opened, options, scripts)
 
-            prompt(shell)
-        return all(run_script(shell, *script) for script in scripts)
-    return True
+
+def _open_early(path: str, read_only: bool, held: ExitStack) -> None:
+    """DuckDB opens a database without Python's lock, so that is done while the rest is imported.
+
+    The session then finds it open, or meets the same error and explains it.
+    """
+    with suppress(duckdb.Error):
+        if path != "demo" and os.path.isfile(path) and not is_data_file(path):
+            connection = held.enter_context(duckdb.connect(path, read_only=read_only))
+            connection.execute("SELECT 1 FROM system.main.duckdb_views()").fetchall()  # the first listing is slow

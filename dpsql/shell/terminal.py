@@ -27,7 +27,7 @@ def columns_of(stream: TextIO) -> int | None:
 
 
 def width(text: str) -> int:
-    if text.isascii():
+    if text.replace("±", "").isascii():  # which spares a plain answer the import
         return len(text)
     from wcwidth import wcswidth
 
