@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 BINS, ROWS, QUERIES = 4096, 100_000, 1000
+COUNT = "SELECT COUNT(*) FROM t WHERE x BETWEEN ? AND ?"
 PEERS = {
     "opendp": ["opendp", "numpy"],
     "diffprivlib": ["diffprivlib", "scikit-learn<1.6"],
@@ -35,8 +36,22 @@ def dpsql():
         con = dpsql.connect()
         con.register("t", {"x": rows})
         con.execute(f"FROM dp_histogram('t', 'x', eps=>1, lo=>0, hi=>{BINS - 1})")
-        count = "SELECT COUNT(*) FROM t WHERE x BETWEEN ? AND ?"
-        return [con.execute(count, pair).fetchone()[0] for pair in ranges.tolist()]
+        return [con.execute(COUNT, pair).fetchone()[0] for pair in ranges.tolist()]
+
+    return answer
+
+
+def dpsql_open():
+    """On a database that is open and holds the rows, as a curator's does. The first run makes it so."""
+    import dpsql
+
+    con, names = dpsql.connect(), itertools.count()
+
+    def answer(rows, ranges):
+        if not (number := next(names)):
+            con.register("t", {"x": rows})
+        con.execute(f"FROM dp_histogram('t', 'x', eps=>1, lo=>0, hi=>{BINS - 1}, name=>'r{number}')")
+        return [con.execute(COUNT, pair).fetchone()[0] for pair in ranges.tolist()]
 
     return answer
 
@@ -164,5 +179,5 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         print(json.dumps((measure_table if sys.argv[1].endswith("_table") else measure)(sys.argv[1])))
     else:
-        report("Root mean squared error", ["dpsql", "opendp", "diffprivlib", "smartnoise"])
+        report("Root mean squared error", ["dpsql", "dpsql_open", "opendp", "diffprivlib", "smartnoise"])
         report("Error on triples", ["dpsql_table", "opendp_table"])

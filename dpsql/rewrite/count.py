@@ -52,7 +52,7 @@ def plan_count(context: Context, query: Statement) -> PlainCount | None:
     words = [token.text.lower() for token in query.tokens]
     if "count" not in words or "group" in words or words.count("from") - words.count("distinct") != 1:
         return None
-    root = syntax.parse(context.connection, query.sql) if _names_protected(context, query) else None
+    root = syntax.parse(context.connection, query.text(0, len(words))) if _names_protected(context, query) else None
     if root is None or not _is_count(root) or not (table := context.guard.table(syntax.path_of(root["from_table"]))):
         return None
     calls = {syntax.name_of(node) for node in syntax.walk(root) if "function_name" in node}

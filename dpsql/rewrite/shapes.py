@@ -65,7 +65,7 @@ class Slots:
 
     @cached_property
     def _by_end(self) -> dict[int, int]:
-        """As the syntax tree counts: in bytes, from the first token."""
+        """As the syntax tree counts: in bytes, and from the first token, where the text that is parsed must start."""
         sql, first = self._statement.sql, self._statement.tokens[0].start
         return {len(sql[first:end].encode()): place for (_, end), place in self.by_span.items() if end > first}
 

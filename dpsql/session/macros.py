@@ -57,7 +57,7 @@ class Macros:
             head + (table + query if table else query.removeprefix("SELECT"))
             for (head, table, _), query in zip(macros, queries, strict=True)
         ]
-        with watch.lock, watch.harmless(connection):  # DuckDB counts a script as one statement
+        with watch.lock, watch.harmless(connection, len(definitions)):
             connection.execute(";\n".join(definitions).replace(_CALL, self.call).replace(_TASK, self.callbacks.name))
 
 

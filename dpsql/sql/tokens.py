@@ -83,7 +83,8 @@ class Statement:
         return self.sql[slice(*self.span(first, end))] if first < end else ""
 
     def piece(self, first: int, end: int) -> "Statement":
-        return Statement(self.text(first, end), self.parameters)
+        text = self.text(first, end)
+        return self if text == self.sql else Statement(text, self.parameters)
 
     def spliced(self, edits: Iterable[tuple[int, int, str]]) -> "Statement":
         """With runs of tokens replaced."""

@@ -22,7 +22,7 @@ from tests.rewrite.random_tables import ROUGH_TABLES, build
 
 FAULTS = ("differs", "crashed")
 _BATCH = 250  # queries on one set of tables, under one setting
-_SETTINGS = [
+SETTINGS = [
     "RESET default_order",
     "SET default_order = 'DESC'",
     "SET default_null_order = 'NULLS_FIRST'",
@@ -32,17 +32,17 @@ _SETTINGS = [
 ]
 
 
-def _comparable(value):
+def comparable(value):
     """Floats are compared to six digits; the offset keeps short decimals away from a tie."""
     if isinstance(value, list | tuple):
-        return [_comparable(item) for item in value]
+        return [comparable(item) for item in value]
     return f"{value + math.pi * 1e-2:.6g}" if isinstance(value, float) else repr(value)
 
 
 def _answer(connection, sql, query):
     result = connection.execute(sql, query.parameters)
     heading = [(name, str(type_)) for name, type_, *_ in result.description]
-    rows = [str(_comparable(row)) for row in result.fetchall()]
+    rows = [str(comparable(row)) for row in result.fetchall()]
     return heading, rows if query.ordered else sorted(rows)
 
 
@@ -70,7 +70,7 @@ def judge(con, query):
 
 def run_batch(seed, count=_BATCH):
     """The verdict on each of `count` queries that DuckDB takes, with a report."""
-    rng, setting, found = random.Random(seed), _SETTINGS[seed % len(_SETTINGS)], []
+    rng, setting, found = random.Random(seed), SETTINGS[seed % len(SETTINGS)], []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dpsql.DPSQLWarning)
         with build(seed) as con:

@@ -1,4 +1,4 @@
-"""Tables of many types, published with no noise, for the differential test."""
+"""Tables of many types, published with no noise unless ε is given, for the random tests."""
 
 import random
 from dataclasses import dataclass
@@ -61,14 +61,14 @@ _PRELUDE = """SET TimeZone = 'Europe/Berlin'; SET threads = 1; CREATE TYPE grade
     CREATE MACRO twice(x) AS x + x; CREATE MACRO is_in(x, a, b) AS x BETWEEN a AND b"""
 
 
-def build(seed):
+def build(seed, eps=1000):
     """Beside the protected tables there is a public one, u, with a column of each name."""
     rng, con = random.Random(seed), dpsql.connect()
     con.execute(_PRELUDE)
     for table, names in TABLES.items():
         _fill(con, rng, table, names, 5 if table == "tiny" else 150)
-        _publish(con, table, names)
-        _publish(con, table, names[:1])
+        _publish(con, table, names, eps)
+        _publish(con, table, names[:1], eps)
     _fill(con, rng, "u", list(COLUMNS), 7)
     con.raw.execute("CREATE OR REPLACE TABLE u AS SELECT rowid::INT AS id, 'xyz'[1 + rowid % 3] AS tag, * FROM u")
     return con
@@ -83,8 +83,8 @@ def _fill(con, rng, table, names, size):
     con.raw.execute(f"INSERT INTO {table} VALUES {', '.join(rows)}")
 
 
-def _publish(con, table, names):
-    arguments = [f"'{table}'", str(names), "method=>'laplace'", "eps=>1000"]
+def _publish(con, table, names, eps):
+    arguments = [f"'{table}'", str(names), "method=>'laplace'", f"eps=>{eps}"]
     for argument in ("lo", "hi", "width", "edges", "keys"):
         if fields := [f"{name}: {COLUMNS[name].bins[argument]}" for name in names if argument in COLUMNS[name].bins]:
             arguments.append(f"{argument}=>{{{', '.join(fields)}}}")
