@@ -71,7 +71,8 @@ class Slices:
 
     @cached_property
     def high(self) -> Ticks:
-        return self.atoms.high.take(np.append(self.starts, len(self.atoms.cell))[1:] - 1)
+        lasts: Indexes = np.append(self.starts, len(self.atoms.cell))[1:] - 1
+        return self.atoms.high[lasts]
 
 
 def slice_axis(axis: Axis, wanted: Wanted) -> Slices:

@@ -62,8 +62,8 @@ def export_synthetic(library: Library, out: Path, names: Sequence[str], overwrit
 @contextmanager
 def _drafted(library: Library, out: Path, overwrite: bool) -> Iterator[Path]:
     """A path to write to, which becomes `out` at the end."""
-    own = filter(None, (library.store.path, library.file and library.file.path))
-    if out.exists() and any(map(out.samefile, own)):
+    own = (library.store.path, library.file.path if library.file else None)
+    if out.exists() and any(out.samefile(path) for path in own if path):
         raise DPSQLError(f"{out} is the database itself. Name a new file.")
     if os.path.lexists(f"{out}.wal") or (os.path.lexists(out) and not overwrite):
         remedy = f"Remove {out}.wal first" if os.path.lexists(f"{out}.wal") else "Add --overwrite"

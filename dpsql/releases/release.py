@@ -18,6 +18,7 @@ from dpsql.releases.notices import Notices
 from dpsql.store.records import Record
 
 Box = Sequence[Ranges | None]  # for each axis, the values to count; None for all
+FROM_MODEL = "its model"  # as a reading's source
 
 
 @dataclass(frozen=True)

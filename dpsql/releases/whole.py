@@ -14,7 +14,7 @@ from dpsql.histograms.pieces import Pieces
 from dpsql.histograms.slices import Wanted
 from dpsql.histograms.spread import Side, SpreadPieces
 from dpsql.releases.notices import Notices
-from dpsql.releases.release import Box, Reading, Release
+from dpsql.releases.release import FROM_MODEL, Box, Reading, Release
 from dpsql.sql.quoting import fold
 from dpsql.store.records import Record
 
@@ -92,7 +92,7 @@ class Combined(Release):
                 f"{name!r} did not measure {listed} together{' finely enough' * bool(self._joints)}, so this answer "
                 "is from its model. It may be far off, and has no error bar."
             )
-            return Reading(pieces, [*self._slice_notices(pieces), notice], "its model")
+            return Reading(pieces, [*self._slice_notices(pieces), notice], FROM_MODEL)
         joint, sides = min(fits, key=lambda fit: _blur(fit[1], wanted) + _noise(*fit))
         pieces = SpreadPieces(singles, joint, [joint.columns.index(place) for place in self._places], sides, wanted)
         notices = self._slice_notices(pieces)

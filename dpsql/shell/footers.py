@@ -6,6 +6,7 @@ from decimal import Decimal
 from dpsql.axes.ranges import Ranges
 from dpsql.privacy.epsilon import plain
 from dpsql.releases.library import Library
+from dpsql.releases.release import FROM_MODEL
 from dpsql.rewrite.turn import Turn
 from dpsql.session.estimates import count_bar
 from dpsql.store.ledger import Account
@@ -17,6 +18,8 @@ def answer_lines(turn: Turn) -> Iterator[str]:
         only = "" if record.covers == "all error" else f" ({record.covers})"
         if ends := count_bar(turn):
             bar = f"95%{only}: {ends[0]:,} to {ends[1]:,}"
+        elif any(source.endswith(FROM_MODEL) for source in turn.sources):
+            bar = "an answer from its model has no bars"
         elif turn.bars:
             bar = f"bars are 95%{only}"
         elif not release.has_bins:

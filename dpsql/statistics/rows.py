@@ -57,7 +57,8 @@ class Values:
 def _offsets(scale: Scale, side: Sequence[Any], middles: Sequence[Any], centre: Floats) -> Floats:
     """An end at which the expression fails, or is infinite, is taken for the middle."""
     filled = [middle if value is None else value for value, middle in zip(side, middles, strict=True)]
-    return np.nan_to_num(np.array(scale.numbers(filled), dtype=float) - centre, nan=0, posinf=0, neginf=0)
+    offsets: Floats = np.array(scale.numbers(filled), dtype=float) - centre
+    return np.where(np.isfinite(offsets), offsets, 0)
 
 
 @dataclass(frozen=True)
