@@ -2,9 +2,8 @@
 
 import os
 import re
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
@@ -20,6 +19,7 @@ from dpsql.passwords import hide_passwords, without_passwords
 from dpsql.releases.library import Library
 from dpsql.session.attachments import Attachments
 from dpsql.session.macros import Macros
+from dpsql.session.opening import connect_to, not_a_database, opening
 from dpsql.session.runner import Runner
 from dpsql.sql.catalog import Catalog
 from dpsql.sql.quoting import fold
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 Row = tuple[Any, ...]
 Params = Sequence[object] | Mapping[str, object] | None
 _LONGEST, _DEEPEST = 10**6, 200
-_WAIT_SECONDS = 5
 _TOO_DEEP = "The SQL is nested too deeply to be checked. Flatten it, with IN lists or CTEs."
 
 
@@ -70,18 +69,18 @@ def open_session(
     is_data, library, loaded = is_data_file(path), None, None
     if is_data:
         from dpsql.files import direct
-    with _opening(path):
-        raw = _connect(":memory:", False, config) if is_data else _connect(path, read_only, config)
+    with opening(path):
+        raw = connect_to(":memory:", False, config) if is_data else connect_to(path, read_only, config)
     try:
         with suppress(duckdb.InvalidInputException):  # the caller may have locked the settings
             raw.execute("SET GLOBAL autoinstall_known_extensions = false")
-        with _opening(ledger_path(path) if is_data else path):
+        with opening(ledger_path(path) if is_data else path):
             library = direct.attach_ledger(raw, path, read_only) if is_data else Library(raw)
         if library.file and options:
             loaded = direct.load_file(library, library.file, options)
             loaded = None if library.ledger.of(library.file.table) else loaded  # it follows from the rows
         elif not is_data and library.store.path is None and os.path.isfile(path):
-            raise _foreign(path)  # DuckDB took it for a data file, and shows it as a view in memory
+            raise not_a_database(path)  # DuckDB took it for a data file, and shows it as a view in memory
         library.stand_ins.restore()
         attachments = Attachments(library)
         con = Connection(Runner(library, attachments, Macros.of(raw, library, attachments), raw), first=True)
@@ -230,34 +229,3 @@ def _check_parameters(statement: duckdb.Statement, given: Parameters) -> None:
     if wanted != given.keys() and statement.type.name != "PREPARE":
         names = [", ".join(f"${name}" for name in sorted(group)) or "none" for group in (wanted, given)]
         raise DPSQLError(f"The statement has the parameters {names[0]}, but was given {names[1]}. Give one value each.")
-
-
-def _connect(path: str, read_only: bool, config: Mapping[str, Any] | None) -> duckdb.DuckDBPyConnection:
-    """A program that only reads the file, as dpsql serve does to export it, is waited for."""
-    give_up = time.monotonic() + _WAIT_SECONDS
-    while True:
-        try:
-            return duckdb.connect(path, read_only=read_only, config=dict(config or {}))
-        except duckdb.IOException as error:
-            if "in read-only mode" not in str(error) or time.monotonic() > give_up:
-                raise
-        time.sleep(0.05)
-
-
-@contextmanager
-def _opening(path: str) -> Iterator[None]:
-    try:
-        yield
-    except duckdb.Error as error:
-        text = str(error).splitlines()[0]
-        if "lock" in text.lower().replace("block", ""):
-            raise DPSQLError(f"{path} is locked: another program has it open. Close it there, and try again.") from None
-        if "not a valid DuckDB" in text:
-            raise _foreign(path) from None
-        if "different configuration" in text or "file handle conflict" in text:
-            raise DPSQLError(f"{path} is already open in this program. Use that connection, or close it.") from None
-        raise DPSQLError(f"{path} cannot be opened. Check the path and its permissions. DuckDB says: {text}") from None
-
-
-def _foreign(path: object) -> DPSQLError:
-    return DPSQLError(f"{path} is not a DuckDB database. Open one, name a new one, or read it with dpsql load.")

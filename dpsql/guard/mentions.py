@@ -22,6 +22,7 @@ _WRITES = ("INSERT_QUERY_NODE", "UPDATE_QUERY_NODE", "DELETE_QUERY_NODE", "COPY_
 class Names:
     exact: bool
     tables: list[list[str]] = field(default_factory=list)  # their paths; if exact, without the query's own CTEs
+    described: list[list[str]] = field(default_factory=list)  # likewise under DESCRIBE or SHOW; known only if exact
     functions: set[str] = field(default_factory=set)
     table_functions: set[str] = field(default_factory=set)
     columns: set[str] = field(default_factory=set)
@@ -34,14 +35,15 @@ def by_words(statement: Statement) -> Names:
     pairs = list(itertools.pairwise(statement.tokens))
     return Names(
         exact=False,
-        tables=[[token.word] for token in _possible_tables(statement)],
+        tables=[[statement.tokens[i].word] for i in possible_tables(statement)],
         functions=set(statement.words),
         table_functions={token.word for token, after in pairs if after.text == "("},
         disguised=any(_is_disguised(*pair) for pair in pairs),
     )
 
 
-def _possible_tables(statement: Statement) -> Iterator[Token]:
+def possible_tables(statement: Statement) -> Iterator[int]:
+    """Every token but those that surely name no table."""
     tokens = statement.tokens
     in_list = False  # of plain words, as in sum(a) or t (a, b)
     for i, (before, token) in enumerate(itertools.pairwise(tokens), 1):
@@ -52,7 +54,7 @@ def _possible_tables(statement: Statement) -> Iterator[Token]:
             in_list &= before.is_(",") != token.is_(",")
         is_condition = before.is_("on") and not statement.starts("create", "comment")
         if not (in_list or is_condition or before.is_(*_NEVER_BEFORE_A_TABLE)):
-            yield token
+            yield i
 
 
 def _is_disguised(token: Token, after: Token) -> bool:
@@ -95,10 +97,10 @@ def _note(names: Names, node: dict[str, Any], ctes: frozenset[str], described: b
         names.table_functions.add(fold(node["function"]["function_name"]))
     elif kind == "COLUMN_REF":
         names.columns.add(fold(node["column_names"][-1]))
-    elif "qualified_name" in node and "class" not in node and not described:  # whatever kind of node it is
+    elif "qualified_name" in node and "class" not in node:  # whatever kind of node it is
         path = node["qualified_name"].get("path", [""])
         if kind != "BASE_TABLE" or len(path) > 1 or fold(path[0]) not in ctes:
-            names.tables.append(path)
+            (names.described if described else names.tables).append(path)
 
 
 def _children(node: dict[str, Any], ctes: frozenset[str]) -> Iterator[tuple[Any, frozenset[str]]]:

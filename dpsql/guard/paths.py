@@ -13,7 +13,7 @@ from duckdb import DuckDBPyConnection
 
 from dpsql.errors import DPSQLError
 from dpsql.guard import allowed
-from dpsql.guard.mentions import first_arguments, texts
+from dpsql.guard.mentions import by_tree, first_arguments, possible_tables, texts
 from dpsql.sql.catalog import Relation
 from dpsql.sql.quoting import quote_name
 from dpsql.sql.tokens import Statement
@@ -86,15 +86,27 @@ class Files:
         return self.connection.execute(sql).fetchall()[0]
 
     def _patterns(self, statement: Statement) -> Iterator[list[str] | None]:
-        tokens = statement.tokens
         readers = allowed.TAKE_ANY_FILE | allowed.FILE_READERS if self.has_data_file else allowed.TAKE_ANY_FILE
         for reader in readers & statement.words:
             yield from map(texts, first_arguments(statement, reader))
-        for i in statement.table_places():
-            if "." in (name := ".".join(token.unquoted for token in tokens[i : statement.name_end(i) : 2])):
-                yield [name]
+        yield from ([name] for name in dict.fromkeys(self._table_names(statement)) if "." in name)
         if self.has_data_file:
             yield from _copied_or_attached(statement)
+
+    def _table_names(self, statement: Statement) -> Iterator[str]:
+        """The likely places are not all, so the syntax tree is asked about any other name with a dot."""
+        tokens = statement.tokens
+
+        def name_at(i: int) -> str:
+            return ".".join(token.unquoted for token in tokens[i : statement.name_end(i) : 2])
+
+        likely = list(map(name_at, statement.table_places()))
+        yield from likely
+        places = (i for i in possible_tables(statement) if tokens[i].kind not in ("numeric_const", "operator"))
+        others = {name for name in map(name_at, places) if "." in name}.difference(likely)
+        if others and (likely or "from" in statement.words):
+            names = by_tree(self.connection, statement)
+            yield from map(".".join, [*names.tables, *names.described]) if names.exact else sorted(others)
 
 
 def _copied_or_attached(statement: Statement) -> Iterator[list[str] | None]:

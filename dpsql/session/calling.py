@@ -38,6 +38,8 @@ class Calling:
             return first_to_run(context, [PlainRange.of(context.library, context.guard.catalog.zone, plain, names)])
         if names or (arguments := plain.read(context.slots.values)) is None:
             return None
+        if call.changes:  # a transaction that has failed would refuse the result, so it must do so before any charge
+            context.connection.execute("SELECT 1").fetchall()
         expander, turn = self._expander(context), context.turn()
         try:
             result = expander.run(call.function.ready(expander.caller, arguments))

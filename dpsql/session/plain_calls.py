@@ -31,8 +31,9 @@ class _Value:
         """As DuckDB would cast it."""
         value = self.slot and values[self.slot]
         if self.is_date:
-            with suppress(ValueError, TypeError):
-                return str(date.fromisoformat(value))  # type: ignore[arg-type]
+            with suppress(ValueError):
+                if isinstance(value, str) and str(date.fromisoformat(value)) == value:  # Python takes more spellings
+                    return value
         elif type(value) in (str, int, float, date) or (type(value) is datetime and not value.tzinfo):
             return str(value)
         elif value is None or type(value) is Decimal:

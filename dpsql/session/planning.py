@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from dpsql.guard.mentions import by_tree
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.count import plan_count
 from dpsql.rewrite.shapes import Slot
 from dpsql.rewrite.turn import Plan, Turn
-from dpsql.session.plans import AsTyped, KeptPlan, mere_values, names_tables, reads_a_clock, rests_on_its_words
+from dpsql.session.plans import AsTyped, KeptPlan, reads_a_clock, rests_on_its_tree
+from dpsql.sql import syntax
 from dpsql.sql.running import Answer
 from dpsql.sql.tokens import Statement
 
@@ -18,6 +20,7 @@ class Planned:
     turn: Turn
     result: Answer | Statement
     is_guarded: bool = False  # otherwise nothing that the user wrote goes to DuckDB
+    is_rewritten: bool = False
 
 
 def first_to_run(context: Context, plans: Sequence[Plan | None] | Iterator[Plan]) -> Planned | None:
@@ -33,7 +36,7 @@ def rewrite(context: Context) -> Planned:
     assert planned is not None
     if isinstance(planned.result, Statement):
         context.guard.check(planned.result)
-    return replace(planned, is_guarded=True)
+    return replace(planned, is_guarded=True, is_rewritten=not isinstance(planned.plan, AsTyped))
 
 
 def _plans(context: Context) -> Iterator[Plan]:
@@ -61,15 +64,16 @@ def keeping_of(planned: Planned, context: Context, typed: Statement) -> tuple[Ke
         return None
     if not planned.is_guarded:
         return KeptPlan(plan, names_tables=False), context.slots.free
-    if not rests_on_its_words(statement, guard):
+    names = by_tree(guard.connection, statement)
+    if not rests_on_its_tree(statement, names, guard):
         return None
-    if isinstance(plan, AsTyped):
-        if statement.sql != typed.numbered().sql or (guard.active and guard.is_suspect(statement)):
-            return None
-        return KeptPlan(plan, bool(list(statement.table_places()))), mere_values(statement, context.slots)
-    if reads_a_clock(statement, guard) or context.holds_arrays:
+    kept = KeptPlan(plan, names_tables=not all(map(guard.table, names.tables)))
+    if not isinstance(plan, AsTyped):
+        return None if reads_a_clock(names, guard) or context.holds_arrays else (kept, context.slots.free)
+    if statement.sql != typed.numbered().sql or (guard.active and guard.is_suspect(statement)):
         return None
-    return KeptPlan(plan, names_tables(statement, guard)), context.slots.free
+    root = syntax.parse(guard.connection, statement.text(0, len(statement.tokens)))
+    return (kept, set(context.slots.under(root))) if root else None  # constants; a quoted table name is none
 
 
 def is_definition(statement: Statement) -> bool:

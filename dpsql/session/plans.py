@@ -6,12 +6,11 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from dpsql.guard.guard import Guard
-from dpsql.guard.mentions import by_words
+from dpsql.guard.mentions import Names
 from dpsql.guard.scene import is_own
 from dpsql.rewrite.context import BARS
 from dpsql.rewrite.shapes import Slot, Slots, literal_value, slot_name, split
 from dpsql.rewrite.turn import Plan, Turn
-from dpsql.sql.catalog import split_name
 from dpsql.sql.syntax import CLOCKS
 from dpsql.sql.tokens import Parameters, Statement
 
@@ -82,44 +81,23 @@ class AsTyped:
         return Statement(turn.typed, turn.parameters)
 
 
-def mere_values(statement: Statement, slots: Slots) -> set[Slot]:
-    """The slots that can name nothing, in a statement that calls no table function."""
-    tables, free = set(statement.table_places()), set[Slot](statement.parameters)
-    for i, token in enumerate(statement.tokens):
-        if token.kind in ("numeric_const", "string_const") and i not in tables:
-            spans = (statement.span(first, i + 1) for first in {i, max(i - 1, 0)})  # it may have a sign
-            free.update(slots.by_span[span] for span in spans if span in slots.by_span)
-    return free
-
-
-def rests_on_its_words(statement: Statement, guard: Guard) -> bool:
-    """Whether all that a statement reaches is named in it: no file, view, macro or table function."""
-    tokens, words = statement.tokens, statement.words
-    for i in statement.table_places():
-        end = statement.name_end(i)
-        path = split_name(statement.text(i, end))
-        may_be_file = "." in ".".join(path) and not guard.catalog.resolve(path)
-        if may_be_file or tokens[i].kind == "string_const" or (end < len(tokens) and tokens[end].is_("(")):
-            return False
-    named = (relation for word in words for relation in guard.catalog.named(word))
-    if any(relation.definition and relation not in guard.protected for relation in named):
+def rests_on_its_tree(statement: Statement, names: Names, guard: Guard) -> bool:
+    """Whether a query only reads, and only tables that it names: no file, view, macro or table function."""
+    if not names.exact or names.writes or names.table_functions or names.described:
         return False
-    if any(map(is_own, by_words(statement).table_functions - BARS.keys())):
+    for path in names.tables:
+        found = guard.catalog.resolve(path)
+        if not found or any(relation.definition and relation not in guard.protected for relation in found):
+            return False
+    if any(map(is_own, names.functions - BARS.keys())):
         return False
     if not guard.active:
         return True
     functions = guard.functions.covering(set())
-    return all(is_own(name) or not (name in words or name in functions.built_in) for name in functions.macros)
+    macros = (name for name in functions.macros if not is_own(name))
+    return not any(name in statement.words or name in functions.built_in for name in macros)
 
 
-def reads_a_clock(statement: Statement, guard: Guard) -> bool:
+def reads_a_clock(names: Names, guard: Guard) -> bool:
     """Or anything else that may differ next time, so that a plan must not hold its result."""
-    calls = by_words(statement).table_functions
-    return bool(statement.words & CLOCKS or calls & guard.functions.covering(set()).unsteady)
-
-
-def names_tables(statement: Statement, guard: Guard) -> bool:
-    """Other than protected ones, whose names never reach DuckDB."""
-    paths = (split_name(statement.text(i, statement.name_end(i))) for i in statement.table_places())
-    named = (relation for word in statement.words for relation in guard.catalog.named(word))
-    return not all(map(guard.table, paths)) or any(relation not in guard.protected for relation in named)
+    return bool(names.columns & CLOCKS or names.functions & guard.functions.covering(set()).unsteady)

@@ -193,7 +193,7 @@ class Runner:
         finally:
             if kind not in WRITES:
                 self.forget()
-        if kind == "EXPLAIN" and planned.turn.releases and isinstance(statement, Statement):
+        if kind == "EXPLAIN" and planned.is_rewritten and isinstance(statement, Statement):
             self.answer = self._explained(planned, statement)
 
     def _guard(self, known: Knowledge, catalog: Catalog) -> Guard:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from duckdb import DuckDBPyConnection
 
 from dpsql.sql.quoting import fold, quote_name, quote_text
+from dpsql.sql.syntax import CLOCKS
 
 _SYNTAX = {"unnest", "unlist", "cast", "try_cast", "coalesce", "extract", "exists", "try", "grouping"}
 _CLOCK = re.compile(r"now|today|age|(get_)?current_\w+|transaction_timestamp|txid_current")
@@ -66,6 +67,7 @@ class FunctionList:
         volatile = {fold(row[0]) for row in rows if row[4]}
         in_python = {fold(name) for name, _, internal, body, _ in rows if not internal and body is None}
         clocks = {name for name, _ in built_in if _CLOCK.fullmatch(name)}
+        clocks |= {fold(name) for name, _, _, body, _ in rows if body and CLOCKS & set(re.findall(r"\w+", fold(body)))}
         scalars = {name for name, kind in built_in if kind == "scalar"}
         return Functions(
             built_in=frozenset(name for name, _ in built_in) | _SYNTAX,

@@ -120,11 +120,13 @@ class Statement:
         return end
 
     def table_places(self) -> Iterator[int]:
-        """The tokens at which a table's name could start."""
+        """The tokens at which a table's name is likely to start. What must miss none asks the syntax tree too."""
         tokens, listing, calls = self.tokens, {0: False}, {0: False}  # by depth: in a FROM clause; in trim( … FROM … )
         expected = False
         for i, token in enumerate(tokens):
             depth, was_expected = token.depth, expected
+            if expected and any(near.is_(":") for near in tokens[i : i + 2]):  # FROM alias: table
+                continue
             opens = not i or tokens[i - 1].is_("(")
             takes_a_table = token.is_(*_BEFORE_A_TABLE) or (opens and token.is_("desc", "copy"))
             if expected and not token.is_("(", "lateral", "select", "from", "with", "values"):
@@ -135,7 +137,8 @@ class Statement:
             elif takes_a_table and not (calls.get(depth) or (i and tokens[i - 1].is_("distinct"))):
                 expected = listing[depth] = True
             else:
-                listing[depth] = listing.get(depth, False) and not token.is_(*_AFTER_TABLES)
+                ends_list = token.is_(*_AFTER_TABLES) and not (i and tokens[i - 1].is_("as", "."))
+                listing[depth] = listing.get(depth, False) and not ends_list
                 expected = listing[depth] and token.is_(",", "lateral")
 
     def numbered(self) -> "Statement":

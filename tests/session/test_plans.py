@@ -1,6 +1,5 @@
 """A plan that is kept answers as a fresh one would."""
 
-import time
 from datetime import date
 from unittest import mock
 
@@ -86,11 +85,10 @@ def test_a_sum_that_overflows_is_duckdb_s_to_judge(con):
         con.execute(count(9))
 
 
-def test_no_plan_holds_the_time(con):
-    sql = "SELECT count(*), max(age + epoch_ms(now())) FROM patients"
-    first = con.execute(sql).fetchall()
-    time.sleep(0.002)
-    assert con.execute(sql).fetchall() != first
+@pytest.mark.parametrize("clock", ["now()", "current_timestamp", "ago(INTERVAL 1 HOUR)"])
+def test_no_plan_holds_the_time(con, clock):
+    sql = f"SELECT count(*) FROM patients WHERE age < epoch_us({clock}) % 9973 / 100 GROUP BY age // 10 ORDER BY age // 10"
+    assert plannings(con, sql, sql) == 2
 
 
 def test_notices_come_on_every_turn(con):
@@ -116,3 +114,67 @@ def test_bins_from_memory_are_their_macro_s(con, column):
     call = f"FROM dp_histogram('t', '{column}', eps=>1, lo=>0, hi=>99, bins=>20)"
     ours = con.execute(call).description, con.fetchall(), con._runner.answer is not None
     assert ours == (con.raw.execute(call).description, con.raw.fetchall(), True)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "FROM '{}'",
+        "FROM a: '{}'",
+        "FROM a: query_table('{}')",
+        "FROM a: query('FROM {}')",
+        "FROM (SELECT 1) AS values, '{}'",
+        "WITH x AS (UPDATE '{}' SET age = age RETURNING *) FROM x",
+        "SUMMARIZE '{}'",
+    ],
+)
+def test_a_literal_that_names_a_table_is_never_swapped(con, shape):
+    con.execute("CREATE TABLE open AS SELECT 1 AS age")
+    plannings(con, *[shape.format("open")] * 2)
+    with pytest.raises(dpsql.DPSQLError, match="patients"):
+        con.execute(shape.format("patients"))
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "FROM a: '{}'",
+        'FROM a: "{}"',
+        "FROM a: read_csv('{}')",
+        "FROM (SELECT 1) AS values, '{}'",
+        "FROM (SELECT 1) returns, (SELECT 2) set, '{}'",
+        "SET VARIABLE v = (SELECT max(age) FROM (SELECT 1) set, '{}')",
+    ],
+)
+def test_nor_is_one_that_names_a_file(tmp_path, shape):
+    for name in ("people", "open"):
+        (tmp_path / f"{name}.csv").write_text("age\n777\n")
+    with dpsql.connect(tmp_path / "people.csv") as con:
+        con.execute("FROM dp_protect('people')")
+        plannings(con, *[shape.format(tmp_path / "open.csv")] * 2)
+        with pytest.raises(dpsql.DPSQLError, match="people"):
+            con.execute(shape.format(tmp_path / "people.csv"))
+
+
+@pytest.mark.parametrize(
+    "key", ["z", "CASE WHEN hour(z) = 2 THEN DATE '9999-12-31' ELSE 'infinity' END", "(hour(z) - 2) / (hour(z) - 2)"]
+)
+def test_values_that_python_would_take_for_the_same(con, key):
+    con.execute("SET TimeZone = 'Europe/Berlin'")
+    con.execute("CREATE TABLE t AS SELECT TIMESTAMPTZ '2024-10-27 00:00Z' + to_hours(range % 3) AS z FROM range(90)")
+    publish(con, f"{EXACT}, lo=>'2024-10-26 23:00Z', hi=>'2024-10-27 04:00Z', width=>'1 hour'", "t", "z")
+    sql = f"SELECT {key}, count(*) FROM t GROUP BY 1 ORDER BY 1 DESC"
+    assert repr(con.execute(sql).fetchall()) == repr(con.raw.execute(sql).fetchall())
+
+
+def test_a_failed_transaction_is_not_charged(con):
+    con.execute("SELECT 1").begin()
+    with pytest.raises(dpsql.Error):
+        con.execute("SELECT error('x')")
+    with pytest.raises(dpsql.Error, match="aborted"):
+        publish(con, f"eps=>1, {AGES}")
+    assert one(con.rollback(), "SELECT count(*) FROM dp_releases()") == 1
+
+
+def test_explain_of_a_call_shows_no_rewriting(con):
+    assert "rewritten" not in dict(con.execute("EXPLAIN FROM dp_range('patients_age', 1, 2)").fetchall())

@@ -12,7 +12,7 @@ from dpsql.histograms.lookups import as_count
 from dpsql.histograms.pieces import Pieces
 from dpsql.rewrite.reader import Reader
 from dpsql.rewrite.tabulating.outputs import Expression, Measure, Measured, Order, Output, UnfitError
-from dpsql.rewrite.tabulating.worked import AxisQuery, Sheet
+from dpsql.rewrite.tabulating.worked import AxisQuery, Sheet, sortable
 from dpsql.rewrite.turn import Turn
 from dpsql.sql.running import Answer
 from dpsql.statistics.by_name import COUNT
@@ -51,7 +51,7 @@ class Tabulation:
         """Only the groups that are shown have all their outputs worked out."""
         chosen = groups.with_rows() if self.keys else [0]
         for order in reversed(self.orders):
-            values = dict(zip(chosen, groups.values(order.output, chosen), strict=True))
+            values = dict(zip(chosen, map(sortable, groups.values(order.output, chosen)), strict=True))
             nulls = [group for group in chosen if values[group] is None]
             known = (group for group in chosen if values[group] is not None)
             others = sorted(known, key=values.__getitem__, reverse=order.descending)

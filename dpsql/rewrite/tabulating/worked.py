@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import MAXYEAR, MINYEAR, UTC, date, datetime
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +30,7 @@ class Worked:
         """Each is a list of the one value, or None where it failed."""
         values = [None if one is None else one[0] for one in tried]
         kinds = {type(value) for value in values if value is not None}
-        failed = [one is None or value != value or len(kinds) > 1 for one, value in zip(tried, values, strict=True)]
+        failed = [one is None or len(kinds) > 1 or _is_unclear(one[0]) for one in tried]
         sound = (None if fails else value for value, fails in zip(values, failed, strict=True))
         return Worked(np.fromiter(sound, object, len(values)), np.array(failed, bool))
 
@@ -44,8 +45,19 @@ class Worked:
     @cached_property
     def ranks(self) -> Indexes:
         """Equal values have equal ranks, and NULL has the highest."""
-        ranks = {value: rank for rank, value in enumerate([*sorted(set(self.values) - {None}), None])}
-        return np.array([ranks[value] for value in self.values], np.intp)
+        values = list(map(sortable, self.values))
+        ranks = {value: rank for rank, value in enumerate([*sorted(set(values) - {None}), None])}
+        return np.array([ranks[value] for value in values], np.intp)
+
+
+def sortable(value: Any) -> Any:
+    """Within one zone Python compares clock times, and an hour comes twice when the clocks go back."""
+    return value.astimezone(UTC) if type(value) is datetime and value.tzinfo else value
+
+
+def _is_unclear(value: object) -> bool:
+    """NaN has no order, and an infinite time arrives as the last or the first that Python has."""
+    return value.year in (MINYEAR, MAXYEAR) if isinstance(value, date) else value != value
 
 
 @dataclass(frozen=True)
