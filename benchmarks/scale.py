@@ -1,4 +1,4 @@
-"""Start-up, loading, people, a whole table and the engines: python -m benchmarks.scale [PART…]"""
+"""Loading, people, a whole table and the engines: python -m benchmarks.scale [PART…]"""
 
 import itertools
 import subprocess
@@ -15,7 +15,6 @@ import psycopg
 import dpsql
 from tests.engines import postgres_server, spark_session
 
-DPSQL = str(Path(sys.executable).with_name("dpsql"))
 NAMES = (f"r{n}" for n in itertools.count())
 PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 WINDOW = """SELECT x, count(*) FROM (
@@ -59,20 +58,6 @@ def run(*command):
 def publishing(con, table, method="auto"):
     call = "SELECT count(*) FROM dp_histogram(?, 'x', eps=>0.5, lo=>0, hi=>4095, name=>?, method=>?)"
     return lambda: con.execute(call, [table, next(NAMES), method]).fetchall()
-
-
-def startup(folder):
-    with dpsql.connect(path := folder / "small.duckdb") as con:
-        con.execute("CREATE TABLE t AS SELECT i % 4096 AS x FROM range(100000) r(i)")
-        publishing(con, "t")()
-    yield (
-        "Start-up to a first count / importing duckdb, numpy and sqlglot",
-        ratio(
-            lambda: run(DPSQL, path, "-c", "SELECT count(*) FROM t WHERE x BETWEEN 30 AND 45"),
-            lambda: run(sys.executable, "-c", "import duckdb, numpy, sqlglot"),
-            15,
-        ),
-    )
 
 
 def _fresh(file, code):
@@ -167,7 +152,7 @@ def _engine(name, folder, target, rows, query):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print("| What | Measured |\n|---|---|")
-    for part in (startup, loading, odd_files, people, whole_table, postgres, spark):
+    for part in (loading, odd_files, people, whole_table, postgres, spark):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as scratch:
                 for name, figure in part(Path(scratch)):

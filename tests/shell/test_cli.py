@@ -64,3 +64,11 @@ def test_plot_writes_a_picture_and_keeps_an_old_one(clinic, tmp_path, name):
 
 def test_no_extension_is_downloaded():
     assert cli("--csv", "-c", "SELECT current_setting('autoinstall_known_extensions') AS a").stdout == "a\nfalse\n"
+
+
+def test_a_quick_exit_leaves_whole_files(tmp_path):
+    database, out = tmp_path / "clinic.duckdb", tmp_path / "out.csv"
+    done = cli(database, "--csv", stdin=f"CREATE TABLE t AS SELECT 7 AS x;\n.output {out}\nFROM t;")
+    assert (done.returncode, out.read_text()) == (0, "x\n7\n")
+    assert cli(database, "-c", "INSERT INTO t VALUES (8)").returncode == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["clinic.duckdb", "out.csv"]  # no log is left
