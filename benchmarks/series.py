@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 import time
+import warnings
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -51,6 +52,7 @@ def figures(folder):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", dpsql.DPSQLWarning)
     with tempfile.TemporaryDirectory() as folder:
         print("| What | Measured |\n|---|---|")
         for name, figure in figures(Path(folder)):

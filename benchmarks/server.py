@@ -40,6 +40,7 @@ def latency(url):
             turns = [(timed(ours, queries), timed(theirs, [("SELECT 1",)] * len(queries))) for _ in range(9)]
             count, select_one = map(min, zip(*turns, strict=True))
             yield f"A range count with {name} / Postgres's `SELECT 1`", count / select_one
+            yield "The same, in µs", count / len(queries) * 1e6
 
 
 def timed(con, queries):

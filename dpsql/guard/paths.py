@@ -100,9 +100,14 @@ class Files:
         def name_at(i: int) -> str:
             return ".".join(token.unquoted for token in tokens[i : statement.name_end(i) : 2])
 
+        def is_call(i: int) -> bool:
+            end = statement.name_end(i)
+            return tokens[i].kind != "string_const" and end < len(tokens) and tokens[end].is_("(")
+
         likely = list(map(name_at, statement.table_places()))
         yield from likely
-        places = (i for i in possible_tables(statement) if tokens[i].kind not in ("numeric_const", "operator"))
+        words = (i for i in possible_tables(statement) if tokens[i].kind not in ("numeric_const", "operator"))
+        places = (i for i in words if not is_call(i))
         others = {name for name in map(name_at, places) if "." in name}.difference(likely)
         if others and (likely or "from" in statement.words):
             names = by_tree(self.connection, statement)

@@ -30,6 +30,7 @@ TAG = re.compile(r"\[dpsql:([0-9a-f]{32})\]")
 class Ledger:
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._known: list[tuple[str, Entry]] = []
         self.accounts = Cached(store, self._read)
 
     def of(self, table: Relation) -> list[Account]:
@@ -124,9 +125,22 @@ class Ledger:
         if not store.version():
             return {}
         entries: dict[str, list[Entry]] = defaultdict(list)
-        for number, id_, when, event, eps, text in store.rows(f"FROM {store.schema}.dp_ledger ORDER BY entry ASC"):
-            entries[id_].append(Entry(number, when, event, eps, json.loads(text)))
+        for id_, entry in self._entries():
+            entries[id_].append(entry)
         accounts: dict[str, Account] = {}
         for id_, origin, schema, name, label in store.rows(f"FROM {store.schema}.dp_places ORDER BY rowid ASC"):
             accounts[id_] = accounts.get(id_, Account(id_, label)).with_place(Place(origin, schema, name), label)
         return accounts | {id_: accounts[id_].with_entries(own) for id_, own in entries.items()}
+
+    def _entries(self) -> list[tuple[str, Entry]]:
+        """With their accounts. The ledger is only appended to, so those that were read before need not be again."""
+        known = self._known
+        new = self._entries_from(known[-1][1].number if known else 0)
+        self._known = known[:-1] + new if new[:1] == known[-1:] or not known else self._entries_from(0)
+        return self._known
+
+    def _entries_from(self, first: int) -> list[tuple[str, Entry]]:
+        rows = self._store.rows(f"FROM {self._store.schema}.dp_ledger WHERE entry >= ? ORDER BY entry ASC", first)
+        return [
+            (id_, Entry(number, when, event, eps, json.loads(text))) for number, id_, when, event, eps, text in rows
+        ]
