@@ -14,6 +14,7 @@ from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
 from dpsql.sql.scratch import Task
 from dpsql.sql.syntax import Node
+from dpsql.statistics.by_name import COUNT_DISTINCT
 from dpsql.statistics.tasks import Asked, Estimates, Presence, Scenarios
 
 _ROWS = f"sum(coalesce({WEIGHT}, 1))"  # an outer join's row with no match counts once
@@ -54,7 +55,7 @@ class Writer:
             if many
             else "cast_to_type($texts[1][1], $own)"
         )
-        return context.sql(sql, texts=texts, own=original)
+        return context.sql(sql, texts=texts, own=_of_its_type(aggregate))
 
     def signed_count(self, count: Aggregate) -> Node:
         """Not rounded, and NULL where DuckDB's count_if is."""
@@ -81,7 +82,7 @@ class Writer:
         scenarios = self._callback(task, syntax.call("row", *map(self._lists, bar.aggregates)))
         values = {
             id(aggregate.node): context.sql(
-                "cast_to_type(_dp_texts[$n], $own)", n=syntax.constant(n), own=aggregate.node
+                "cast_to_type(_dp_texts[$n], $own)", n=syntax.constant(n), own=_of_its_type(aggregate)
             )
             for n, aggregate in enumerate(bar.aggregates, 1)
         }
@@ -141,6 +142,11 @@ class Writer:
         )
         tried = [scope.context.sql("TRY($x)", x=end) if can_try else end for end in ends]
         return [at_part(scope, argument, self.measured, {}, "middle"), *tried]
+
+
+def _of_its_type(aggregate: Aggregate) -> Node:
+    """DuckDB fails inside on a DISTINCT aggregate that a correlated subquery holds only for its type."""
+    return syntax.call("count_star") if aggregate.statistic is COUNT_DISTINCT else dict(aggregate.node)
 
 
 def _asked(aggregate: Aggregate) -> Asked:

@@ -95,3 +95,7 @@ def test_a_macro_is_not_taken_for_the_built_in_of_its_name(con, macro, sql, want
         assert verdict(con, sql, table="r2" if wanted == "warned" else "t1") == wanted
     finally:
         con.execute(f"DROP MACRO {macro.partition('(')[0]}")
+
+
+def test_a_distinct_count_in_a_correlated_subquery(con):
+    assert verdict(con, "SELECT id, (SELECT count(DISTINCT k.ascii()) FROM t1 WHERE n <> u.n) FROM u") == "same"
