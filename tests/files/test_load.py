@@ -189,7 +189,7 @@ def test_a_file_that_settles_itself(read, text, row):
         ("a\né é\n".encode() + b"secret\xff\n", {}, "Line 3 .* not utf-8"),
         ('{"a": 1}\n{"a": secret}\n', {}, "Line 2 .* column 7"),
         ('{"a": 1}\n{"A": 1}\n', {}, "Line 2 .* letter case"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "cut short"),
         (b"PAR1\x15secret", {}, "cut short"),
         (b"PK\x03\x04secret", {}, "no workbook"),
         ("\n", {}, "empty"),
@@ -266,7 +266,7 @@ def test_the_end_of_a_large_file_is_read_as_rows(read, end):
 def test_a_late_code_keeps_na_and_a_late_byte_is_not_replaced(read):
     assert read("a,b\nNA,1\n" + "east,1\n" * 3000 + "US,1\n")[1][0][0] == "NA"
     text = "Export\n\na,b\n" + f"{'x' * 99},1\n" * 12_000 + "é,1\n"
-    assert read(gzip.compress(text.encode("cp1252")))[1][-1] == ("é", 1)
+    assert read(gzip.compress(text.encode("cp1252"), mtime=0))[1][-1] == ("é", 1)
 
 
 def test_each_column_of_a_wide_file_has_its_own_type(read):
