@@ -97,18 +97,15 @@ class Files:
         """The likely places are not all, so the syntax tree is asked about any other name with a dot."""
         tokens = statement.tokens
 
-        def name_at(i: int) -> str:
-            return ".".join(token.unquoted for token in tokens[i : statement.name_end(i) : 2])
-
         def is_call(i: int) -> bool:
             end = statement.name_end(i)
             return tokens[i].kind != "string_const" and end < len(tokens) and tokens[end].is_("(")
 
-        likely = list(map(name_at, statement.table_places()))
+        likely = [_name_at(statement, i) for i in statement.table_places()]
         yield from likely
         words = (i for i in possible_tables(statement) if tokens[i].kind not in ("numeric_const", "operator"))
         places = (i for i in words if not is_call(i))
-        others = {name for name in map(name_at, places) if "." in name}.difference(likely)
+        others = {name for i in places if "." in (name := _name_at(statement, i))}.difference(likely)
         if others and (likely or "from" in statement.words):
             names = by_tree(self.connection, statement)
             yield from map(".".join, [*names.tables, *names.described]) if names.exact else sorted(others)
@@ -124,11 +121,16 @@ def _copied_or_attached(statement: Statement) -> Iterator[list[str] | None]:
         elif token.depth in copying and token.is_("from", "to"):
             copying.remove(token.depth)
             if after.kind == "identifier":
-                yield [".".join(part.unquoted for part in tokens[i + 1 : statement.name_end(i + 1) : 2])]
+                yield [_name_at(statement, i + 1)]
             else:
                 yield texts(statement.piece(i + 1, i + 2 + (after.text == "$")))
         elif statement.starts("attach") and after.text[0] in "'\"" and not after.depth:
             yield [after.unquoted]
+
+
+def _name_at(statement: Statement, first: int) -> str:
+    """With its dots, and without its quotes."""
+    return ".".join(token.unquoted for token in statement.tokens[first : statement.name_end(first) : 2])
 
 
 def _same(path: str, other: str | Path) -> bool:

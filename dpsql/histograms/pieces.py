@@ -57,10 +57,9 @@ class Pieces:
         doubtful = np.zeros(len(pieces), bool)
         for place, chosen in enumerate(self.coordinates(pieces) if len(pieces) else ()):
             slices = self.slices[place]
-            cells = slices.atoms.cell
-            outermost = {*cells[:1].tolist(), *cells[-2:].tolist()} & {*slices.axis.tails, slices.axis.null}
-            if empty := [cell for cell in outermost if not self._clearly_holds_rows(place, cell)]:
-                atoms = np.logical_or.reduce([cells == cell for cell in empty])
+            tails = slices.outermost & {*slices.axis.tails, slices.axis.null}
+            if empty := [cell for cell in tails if not self._clearly_holds_rows(place, cell)]:
+                atoms = np.logical_or.reduce([slices.atoms.cell == cell for cell in empty])
                 doubtful |= np.logical_and.reduceat(atoms, slices.starts)[chosen]
         return doubtful
 

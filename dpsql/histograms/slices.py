@@ -61,6 +61,11 @@ class Slices:
         return bool(np.count_nonzero(self.partial))
 
     @cached_property
+    def outermost(self) -> set[int]:
+        """The cells among which any tails are: one may come first, and two last."""
+        return {*self.atoms.cell[:1].tolist(), *self.atoms.cell[-2:].tolist()}
+
+    @cached_property
     def cell(self) -> Indexes:
         """The first of each piece."""
         return self.atoms.cell[self.starts]

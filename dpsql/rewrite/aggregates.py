@@ -126,7 +126,7 @@ def _read(context: Context, node: Node, functions: Functions) -> Aggregate:
         statistic = COUNT_DISTINCT if name == "count" else None
     descending = False
     if statistic and len(orders) == 1 and len(arguments) == statistic.takes_fraction and statistic.ranked:
-        arguments, descending, orders = [orders[0]["expression"], *arguments], _descends(context, orders[0]), []
+        arguments, descending, orders = [orders[0]["expression"], *arguments], descends(context, orders[0]), []
     if statistic is None or orders or node["export_state"] or name in functions.macros:
         raise Unanswerable(f"{context.shown(node)} is not one of the aggregates that bins can give")
     if statistic is COUNT and len(arguments) <= bool(_COUNTS[name]):
@@ -138,7 +138,7 @@ def _read(context: Context, node: Node, functions: Functions) -> Aggregate:
     return Aggregate(node, statistic, values, tests, fractions)
 
 
-def _descends(context: Context, order: Node) -> bool:
+def descends(context: Context, order: Node) -> bool:
     way = context.settings["default_order"] if order["type"] == "ORDER_DEFAULT" else order["type"].lower()
     return bool(way.startswith("desc"))
 

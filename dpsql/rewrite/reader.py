@@ -47,8 +47,7 @@ class Reader:
         """About what the SELECT does with them. On the axes at `uneven`, it tells the values of a bin apart."""
         found = []
         for place, (use, slices) in enumerate(zip(self.uses, pieces.slices, strict=True)):
-            notices, cells = self.release.notices(place), slices.atoms.cell
-            outermost = {*cells[:1].tolist(), *cells[-2:].tolist()}
+            notices, outermost = self.release.notices(place), slices.outermost
             found += notices.left_out(sorted(cell for cell in outermost if (place, cell) in self.blind))
             found += notices.at_bound(sorted(use.at_bound & outermost), self.fraction)
             if not slices.axis.single_valued:

@@ -18,7 +18,7 @@ from dpsql.statistics.by_name import COUNT_DISTINCT
 from dpsql.statistics.tasks import Asked, Estimates, Presence, Scenarios
 
 _ROWS = f"sum(coalesce({WEIGHT}, 1))"  # an outer join's row with no match counts once
-_NEVER_NULL = ("count", "count_star")
+NEVER_NULL = ("count", "count_star")
 _PIECES = f"coalesce({PIECE}, -1)"
 
 
@@ -60,12 +60,12 @@ class Writer:
     def signed_count(self, count: Aggregate) -> Node:
         """Not rounded, and NULL where DuckDB's count_if is."""
         rows = self._rows(count)
-        if syntax.name_of(count.node) in _NEVER_NULL:
+        if syntax.name_of(count.node) in NEVER_NULL:
             return rows
         return self.scope.context.sql("CASE WHEN $own IS NOT NULL THEN $rows END", rows=rows, own=count.node)
 
     def _typed(self, count: Aggregate, value: Node) -> Node:
-        if syntax.name_of(count.node) in _NEVER_NULL:
+        if syntax.name_of(count.node) in NEVER_NULL:
             return value
         sql = "CASE WHEN $own IS NOT NULL THEN cast_to_type($value, $own) END"
         return self.scope.context.sql(sql, value=value, own=count.node)

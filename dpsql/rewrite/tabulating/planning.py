@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from dpsql.axes.keys import KeyType
 from dpsql.axes.types import column_type
 from dpsql.histograms.slices import slice_axis
-from dpsql.rewrite.aggregates import Aggregate
+from dpsql.rewrite.aggregates import Aggregate, descends
 from dpsql.rewrite.constants import is_reference, python_value
 from dpsql.rewrite.references import output_names
 from dpsql.rewrite.relation import axis_outputs
@@ -15,6 +15,7 @@ from dpsql.rewrite.select import Select
 from dpsql.rewrite.tabulating.outputs import Expression, Measure, Measured, Order, Output, UnfitError
 from dpsql.rewrite.tabulating.tabulation import Tabulation
 from dpsql.rewrite.tabulating.worked import SLICE, AxisQuery, Sheet
+from dpsql.rewrite.weighted import NEVER_NULL
 from dpsql.rewrite.wide_bins import evenness
 from dpsql.sql import syntax
 from dpsql.sql.quoting import words
@@ -84,7 +85,7 @@ class _Planner:
         return Measured(self._measure(aggregate), type_, confidence, syntax.name_of(item) == "dp_low")
 
     def _measure(self, aggregate: Aggregate) -> Measure:
-        may_be_null = aggregate.counts and syntax.name_of(aggregate.node) not in ("count", "count_star")
+        may_be_null = aggregate.counts and syntax.name_of(aggregate.node) not in NEVER_NULL
         if may_be_null or isinstance(aggregate.fractions, list):
             raise UnfitError
         if (spelling := self._spelling(aggregate.node)) not in self._measures:
@@ -103,23 +104,18 @@ class _Planner:
         if node["aggregate_handling"] == "FORCE_AGGREGATES":
             return [output for output in outputs if isinstance(output, Expression)]
         keys = [self._term(term, outputs) for term in node.get("group_expressions", ())]
-        if not all(key in outputs for key in keys):  # its type is not known
-            raise UnfitError
         return [key for key in keys if isinstance(key, Expression)]
 
     def _orders(self, outputs: Sequence[Output]) -> list[Order]:
         scope, orders = self.select.scope, []
         settings, own = scope.context.settings, outputs[: len(outputs) - 2 * len(scope.context.bars)]
         for order in (syntax.modifier(scope.select, "ORDER") or {}).get("orders", ()):
-            way = settings["default_order"] if order["type"] == "ORDER_DEFAULT" else order["type"].lower()
             nulls = settings["default_null_order"] if order["null_order"] == "ORDER_DEFAULT" else order["null_order"]
-            descending = way.startswith("desc")
+            descending = descends(scope.context, order)
             first_on_the_way_up, turns_round = nulls.lower()[6:11] == "first", nulls.endswith("on_desc")
             nulls_first = first_on_the_way_up != (descending and turns_round)
             terms = own if order["expression"]["type"] == "STAR" else [self._term(order["expression"], outputs)]
             orders += [Order(term, descending, nulls_first) for term in terms]
-        if not all(order.output in outputs for order in orders):
-            raise UnfitError
         return orders
 
     def _term(self, term: Node, outputs: Sequence[Output]) -> Output:
