@@ -90,6 +90,7 @@ class TestAnswers:
         [
             ("SELECT current_database(), current_user, session_user, current_schema", [("clinic", "ann", "ann", "public")]),
             ("SELECT nspname FROM pg_namespace ORDER BY 1", [("information_schema",), ("north",), ("pg_catalog",), ("public",)]),
+            ("SELECT DISTINCT c.tableoid, n.tableoid FROM pg_class c, pg_namespace n", [(1259, 2615)]),
             ("SELECT count(*) FROM information_schema.columns WHERE column_name = 'eps'", [(0,)]),
             ("SELECT format_type(atttypid, atttypmod) FROM pg_attribute WHERE attrelid = 'stays'::regclass ORDER BY attnum", [("integer",), ("numeric(10,2)",), ("timestamp with time zone",), ("text[]",)]),
             ("SELECT data_type, numeric_precision, numeric_scale FROM information_schema.columns WHERE column_name = 'fee'", [("numeric", 10, 2)]),
@@ -175,7 +176,8 @@ class TestClients:
             r"\dn": "public|",
             r"\l": "clinic|",
             r"\du": "Role name|",
-            r"\df": "(0 rows)",
+            **dict.fromkeys([r"\df", r"\dd", r"\deu", r"\dl", r"\dL", r"\dRs"], "(0 rows)"),
+            r"\dO": "Schema|",
         }
         script = "\n\\echo ~~~\n".join(lines)
         environment = os.environ | {"PGPASSWORD": PASSWORD, "LC_ALL": "C.UTF-8"}

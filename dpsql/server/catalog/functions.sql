@@ -26,6 +26,8 @@ CREATE MACRO pg_is_in_recovery() AS false;
 CREATE MACRO pg_my_temp_schema() AS 0::uint32;
 CREATE MACRO pg_is_other_temp_schema(id) AS false;
 CREATE MACRO pg_encoding_to_char(id) AS if(id = 6, 'UTF8', '');
+CREATE MACRO pg_char_to_encoding(word) AS if(word = 'UTF8', 6, -1);
+CREATE MACRO getdatabaseencoding() AS 'UTF8';
 CREATE MACRO pg_client_encoding() AS 'UTF8';
 CREATE MACRO pg_get_userbyid(id) AS if(id = 10, _current_user(), 'unknown (OID=' || id || ')');
 CREATE MACRO pg_get_keywords() AS TABLE

@@ -14,7 +14,7 @@ from dpsql.server.catalog.parsing import KEYWORD_FUNCTIONS, function_name, names
 # Each of the signs below holds one of these, which are quicker to look for.
 _HINTS = (
     *("pg_", "information_schema", "current_", "version", "user", "_privilege", "_description"),
-    *("reg", "format_type", "set_config", "quote_"),
+    *("reg", "format_type", "set_config", "quote_", "encoding"),
 )
 _WORD = re.compile(r"\w+")
 _SOURCES_OF_ROWS = {"generate_series", "exploding_generate_series", "generate_subscripts", "unnest"}

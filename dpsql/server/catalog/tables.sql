@@ -113,6 +113,9 @@ CREATE TABLE pg_language (
     oid uint32, lanname text, lanowner uint32, lanispl bool, lanpltrusted bool, lanplcallfoid uint32, laninline uint32,
     lanvalidator uint32, lanacl text[]);
 
+CREATE TABLE pg_largeobject_metadata (
+    oid uint32, lomowner uint32, lomacl text[]);
+
 CREATE TABLE pg_locks (
     locktype text, database uint32, relation uint32, page int4, tuple int2, virtualxid text, transactionid uint32,
     classid uint32, objid uint32, objsubid int2, virtualtransaction text, pid int4, mode text, granted bool,
@@ -207,6 +210,11 @@ CREATE TABLE pg_statistic_ext (
     oid uint32, stxrelid uint32, stxname text, stxnamespace uint32, stxowner uint32, stxstattarget int4, stxkeys int2[],
     stxkind text[], stxexprs text);
 
+CREATE TABLE pg_subscription (
+    oid uint32, subdbid uint32, subskiplsn text, subname text, subowner uint32, subenabled bool, subbinary bool,
+    substream text, subtwophasestate text, subdisableonerr bool, subpasswordrequired bool, subrunasowner bool,
+    subconninfo text, subslotname text, subsynccommit text, subpublications text[], suborigin text);
+
 CREATE TABLE pg_tables (
     schemaname text, tablename text, tableowner text, tablespace text, hasindexes bool, hasrules bool, hastriggers bool,
     rowsecurity bool);
@@ -232,6 +240,9 @@ CREATE TABLE pg_user (
 
 CREATE TABLE pg_user_mapping (
     oid uint32, umuser uint32, umserver uint32, umoptions text[]);
+
+CREATE TABLE pg_user_mappings (
+    umid uint32, srvid uint32, srvname text, umuser uint32, usename text, umoptions text[]);
 
 CREATE TABLE pg_views (
     schemaname text, viewname text, viewowner text, definition text);

@@ -39,9 +39,17 @@ def _point_at_stored(table: exp.Table) -> None:
         raise DPSQLError(f"This server's catalog has no relation {'.'.join(place)}.{hint}")
     if not table.alias:
         table.set("alias", exp.TableAlias(this=exp.to_identifier(table.name)))
+    _fill_in_tableoid(table, ".".join(place))
     table.set("this", exp.to_identifier(RELATIONS[place]))
     table.set("db", None)
     table.set("catalog", None)
+
+
+def _fill_in_tableoid(table: exp.Table, name: str) -> None:
+    """In Postgres, each table has this hidden column, which holds its own oid."""
+    for column in list((table.parent_select or table).find_all(exp.Column)):
+        if column.name == "tableoid" and column.table in ("", table.alias):
+            column.replace(call("_regclass_in", exp.Literal.string(name)))
 
 
 def _name_only_column(source: exp.Expr) -> None:
