@@ -50,7 +50,8 @@ def count_by_row(
     assert pieces is not None
     lookups = _Lookups(scope, axis, pieces.weights if len(pieces.weights) else np.zeros(axis.cells), scratch_path())
     context.notices += turn.notices + _notices(scope, place, every)
-    _without_table(scope, aggregates, lookups.count(every))
+    every, source = _with_subqueries_apart(every)
+    _without_table(scope, aggregates, lookups.count(every), source)
     context.holds_arrays = True
     return FixedFeed(lookups.path, lookups.arrays(), turn.sources)
 
@@ -66,17 +67,29 @@ def _notices(scope: Scope, place: int, every: Sequence[Bound]) -> list[str]:
     return notices
 
 
-def _without_table(scope: Scope, counts: Sequence[Aggregate], value: Node) -> None:
+def _with_subqueries_apart(every: Sequence[Bound]) -> tuple[list[Bound], Node | None]:
+    """The lookups repeat a bound many times. So one that holds a subquery becomes a column of a table of one row."""
+    outputs: list[Node] = []
+    found = []
+    for bound in every:
+        if any(map(syntax.is_query, syntax.walk(bound.value))):
+            outputs.append({**bound.value, "alias": (name := f"_dp_bound_{len(outputs)}")})
+            bound = bound._replace(value=syntax.column(name))
+        found.append(bound)
+    return found, syntax.subquery(syntax.select(outputs)) if outputs else None
+
+
+def _without_table(scope: Scope, counts: Sequence[Aggregate], value: Node, source: Node | None) -> None:
     select = scope.select
     for count in counts:
         syntax.replace(count.node, value)
-    select["from_table"], select["where_clause"] = {"type": "EMPTY"}, select.pop("having", None)
+    select["from_table"], select["where_clause"] = source or {"type": "EMPTY"}, select.pop("having", None)
     # As a scalar subquery it would be joined back to every distinct outer row, at far more than the lookups cost.
     (subquery, _, _), (_, clause, _) = [*scope.parents.path(select), ({}, "", {}), ({}, "", {})][:2]
     outputs = select["select_list"]
     plain = len(outputs) == 1 and not (select["where_clause"] or select.get("modifiers") or syntax.ctes_of(select))
     windows = any(node.get("class") == "WINDOW" for node in syntax.walk(select))
-    if subquery.get("subquery_type") == "SCALAR" and clause == "select_list" and plain and not windows:
+    if subquery.get("subquery_type") == "SCALAR" and clause == "select_list" and plain and not (windows or source):
         syntax.replace(subquery, outputs[0])
 
 
