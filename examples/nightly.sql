@@ -2,7 +2,7 @@
 --
 --     15 3 * * *  dpsql /srv/clinic.duckdb -f /srv/nightly.sql > /dev/null
 --
--- Only the first run is charged. A run that is missed or repeated does no harm.
+-- Only the first run is charged, and one that is missed or repeated does no harm. With a unit, see docs/series.md.
 
 -- Made-up rows. Load your own before this runs, with plain DuckDB: dpsql refuses writes to a protected table.
 CREATE TABLE IF NOT EXISTS visits AS

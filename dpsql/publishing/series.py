@@ -58,7 +58,19 @@ def publish_periods(library: Library, source: Source, request: SeriesRequest) ->
     recording.give_notices(library, request, record, None if known else answering)
     if known and answering and answering.number != known.number:
         notify(f"Queries use the newer {answering.name!r}, not {known.name!r}. dp_retire on that one undoes it.")
+    if not known:
+        _tell_of_a_fixed_release(library, request)
     return PeriodRows(timeline.followed_by(periods), so_far.totals)
+
+
+def _tell_of_a_fixed_release(library: Library, request: SeriesRequest) -> None:
+    time = request.columns[0]
+    chosen = library.choose(request.table, {time.name: time.type.sql})
+    if chosen and chosen.record.kind != "series":
+        notify(
+            f"Queries on {time.name} alone use {chosen.record.name!r}, which has fewer columns and does not grow. "
+            "dp_retire on it lets the series answer them."
+        )
 
 
 def _add(

@@ -65,21 +65,16 @@ class Library:
 
         A model comes after any histogram.
         """
-        able: list[tuple[float, Release]] = []
-        for record in self.answering(table):
-            axes = {
-                fold(name): axis
-                for frame in record.frames
-                for name, axis in zip(frame.columns, frame.axes, strict=True)
-            }
-            if all(
-                (axis := axes.get(fold(name))) and (not axis.ordered or axis.type.sql == sql)
-                for name, sql in columns.items()
-            ):
-                release = self.open(record, list(columns))
-                others = len(release.frame.axes) - len(columns)
-                able.append((getattr(release, "other_columns", others), release))  # a Combined has its own measure
-        return min(able, key=lambda pair: pair[0])[1] if able else None
+        able = [self.open(record, list(columns)) for record in self.answering(table) if record.holds(columns)]
+        return min(able, key=lambda release: release.columns_beyond(len(columns)), default=None)
+
+    def growth_notices(self, table: Relation, columns: Mapping[str, str], chosen: Release) -> list[str]:
+        series = [record for record in self.answering(table) if record.kind == "series" and record.holds(columns)]
+        if not series:
+            return []
+        from dpsql.releases.growth import growth_notices
+
+        return growth_notices(chosen.record, series)
 
     def named(self, name: str, columns: Sequence[str] = ()) -> Release:
         """A whole table's release has a part for each column, under the name 'release.column'."""

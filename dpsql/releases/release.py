@@ -43,6 +43,10 @@ class Release:
     def histogram(self) -> Histogram:
         return self._load()
 
+    def columns_beyond(self, asked: int) -> float:
+        """How many it was measured with, besides those of a query."""
+        return len(self.frame.axes) - asked
+
     def notices(self, place: int) -> Notices:
         if place not in self._notices:
             self._notices[place] = Notices(self.record.name, self.histogram, place)

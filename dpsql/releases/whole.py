@@ -69,9 +69,8 @@ class Combined(Release):
     def _joints(self) -> list[Joint]:
         return [joint for joint in self._whole.ties.joints if set(self._places) <= set(joint.columns)]
 
-    @property
-    def other_columns(self) -> float:
-        return min((len(joint.columns) - len(self._places) for joint in self._joints), default=math.inf)
+    def columns_beyond(self, asked: int) -> float:
+        return min((len(joint.columns) - asked for joint in self._joints), default=math.inf)
 
     def notices(self, place: int) -> Notices:
         return self._singles[place].notices(0)

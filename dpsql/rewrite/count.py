@@ -25,11 +25,13 @@ class PlainCount:
     release: Release
     name: str  # of the result's column
     selection: Selection
+    notices: list[str]  # whatever its bounds are
 
     def run(self, turn: Turn) -> Answer | None:
         if (box := self.selection.box(turn.values)) is None:
             return None
-        estimate, turn.notices = self.release.count(box)
+        estimate, notices = self.release.count(box)
+        turn.notices = notices + self.notices
         turn.releases, turn.box = [self.release], box
         return Answer([(self.name, "BIGINT")], [(lookups.as_count(estimate),)])
 
@@ -70,7 +72,7 @@ def plan_count(context: Context, query: Statement) -> PlainCount | None:
         return None
     (count,) = root["select_list"]
     name = count.get("alias") or f"{syntax.name_of(count)}()"
-    return PlainCount(scope.release, name, Selection.of(scope, scope.conditions))
+    return PlainCount(scope.release, name, Selection.of(scope, scope.conditions), list(context.notices))
 
 
 def _names_protected(context: Context, query: Statement) -> bool:

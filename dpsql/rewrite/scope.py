@@ -123,6 +123,7 @@ def bind(context: Context, parents: Parents, table: Node, relation: Relation) ->
         elif type_.sql == "VARCHAR" and (collation := context.collation(relation, name)):
             collations[place] = collation
     context.used.append(release)
+    context.notices += context.library.growth_notices(relation, columns, release)
     return Scope(context, parents, select, table, relation, release, places, collations)
 
 

@@ -1,7 +1,7 @@
 """A release as it is stored: a row of `dp_release`, and for each histogram its axes and its arrays."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from decimal import Decimal
@@ -15,6 +15,7 @@ from dpsql.histograms.error_tree import ErrorTree, Floats
 from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.privacy.epsilon import plain
 from dpsql.privacy.unit import Unit
+from dpsql.sql.quoting import fold
 from dpsql.store.tables import Tables
 
 if TYPE_CHECKING:
@@ -55,6 +56,14 @@ class Record:
     def columns(self) -> dict[str, str]:
         """Their names and types."""
         return {column: axis["type"] for stored in json.loads(self.frames_json) for column, axis in stored}
+
+    def holds(self, columns: Mapping[str, str]) -> bool:
+        """By their names and types. Keys serve a column of any type."""
+        axes = {fold(name): axis for one in self.frames for name, axis in zip(one.columns, one.axes, strict=True)}
+        return all(
+            (axis := axes.get(fold(name))) and (not axis.ordered or axis.type.sql == sql)
+            for name, sql in columns.items()
+        )
 
     @property
     def unit(self) -> Unit | None:

@@ -3,7 +3,7 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date
+from datetime import date, datetime
 from fractions import Fraction
 
 import duckdb
@@ -163,6 +163,27 @@ def test_a_person_is_capped_and_charged_in_each_call(con):
     assert spent(con) == one(con, "SELECT eps FROM dp_releases()") == 2000
     with pytest.raises(dpsql.DPSQLError, match="0 of its budget"):
         series(con, "2024-05-01", privacy=EXACT)
+
+
+@pytest.mark.parametrize(("months", "told"), [((4,), False), ((2, 3, 4), False), ((2, 4), True)])
+@pytest.mark.parametrize("asked", ["count(*)", "avg(minutes)"])
+def test_an_analyst_is_told_of_periods_that_shared_a_cap(con, months, told, asked):
+    con.execute("FROM dp_protect('visits', unit=>'person', max_rows=>1)")
+    for month in months:
+        series(con, f"2024-0{month}-01")
+    assert any("added together" in text for text in notices(con, f"SELECT {asked} FROM visits")) == told
+
+
+def test_a_release_that_comes_before_a_series_says_that_it_is_older(con, monkeypatch):
+    monkeypatch.setattr("dpsql.publishing.recording.now", lambda: datetime(2024, 2, 10))
+    con.execute("FROM dp_histogram('visits', 'day', eps=>1, lo=>'2023-01-01', hi=>'2024-12-31')")
+    assert any("does not grow" in text for text in notices(con, call("2024-02-01")))
+    count = f"SELECT count(*) FROM visits WHERE {COVERED}"
+    assert notices(con, count) == []
+    series(con, "2024-06-01")
+    assert ["published on 2024-02-10" in text for text in notices(con, count)] == [True]
+    con.execute("FROM dp_retire('visits_day')")
+    assert notices(con, count) == []
 
 
 def test_another_table_under_the_same_name_pays_for_itself(con):
