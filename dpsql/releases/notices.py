@@ -17,8 +17,11 @@ from dpsql.histograms.slices import Slices
 
 _MUCH = 0.05
 
-
 ONLY_CLEAR = "min, max, mode and DISTINCT see only the bins that clearly hold rows, so rare values are missed."
+ALL_MATCH = (
+    "Noise hides which rows of this outer join have no match, so most of those are missed, and no error bar covers "
+    "that. To find them, group by the other table's key and ask for dp_low(count(…)) = 0 of a protected column."
+)
 
 
 @dataclass(frozen=True)

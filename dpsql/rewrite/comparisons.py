@@ -14,7 +14,7 @@ from dpsql.sql.syntax import Node
 from dpsql.sql.tokens import Parameters
 
 # Each inequality as (it bounds the column from above, it includes the bound), with the column on the left.
-_INEQUALITIES = {
+INEQUALITIES = {
     "COMPARE_LESSTHAN": (True, False),
     "COMPARE_LESSTHANOREQUALTO": (True, True),
     "COMPARE_GREATERTHAN": (False, False),
@@ -60,8 +60,8 @@ def bounds(node: Node, is_column: Callable[[Node], bool]) -> list[Bound]:
     """An inequality or a BETWEEN as bounds on a column; none for anything else."""
     if node["type"] == "COMPARE_BETWEEN" and is_column(column := node["input"]):
         return [Bound(column, node["lower"], False, True), Bound(column, node["upper"], True, True)]
-    if node["type"] in _INEQUALITIES:
-        upper, inclusive = _INEQUALITIES[node["type"]]
+    if node["type"] in INEQUALITIES:
+        upper, inclusive = INEQUALITIES[node["type"]]
         for column, value, flipped in ((node["left"], node["right"], False), (node["right"], node["left"], True)):
             if is_column(column):
                 return [Bound(column, value, upper != flipped, inclusive)]

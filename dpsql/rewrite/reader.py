@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from dpsql.histograms.pieces import Pieces
-from dpsql.releases.notices import ONLY_CLEAR
+from dpsql.releases.notices import ALL_MATCH, ONLY_CLEAR
 from dpsql.releases.release import Release
 from dpsql.rewrite.aggregates import Aggregate
+from dpsql.rewrite.outer_joins import Unmatched
 from dpsql.rewrite.scope import Scope
 from dpsql.rewrite.selection import Selection
 from dpsql.rewrite.turn import Turn
@@ -22,14 +23,15 @@ class Reader:
     blind: set[tuple[int, int]]  # the tails that some aggregate cannot take, by place and cell
     fraction: float  # how near an end of the rows the aggregates look
     only_clear: bool
+    unmatched: Unmatched
     advice: Callable[[], str]
 
     @staticmethod
     def of(scope: Scope, selection: Selection, uses: Sequence[Use], aggregates: Sequence[Aggregate]) -> "Reader":
         blind = {tail for aggregate in aggregates for tail in aggregate.blind}
-        only_clear = not aggregates or any(aggregate.statistic.only_clear for aggregate in aggregates)
-        fraction = _outermost_fraction(aggregates)
-        return Reader(scope.release, selection, uses, blind, fraction, only_clear, scope.advice())
+        fraction, unmatched = _outermost_fraction(aggregates), Unmatched.of(scope, aggregates)
+        only_clear = any(one.statistic.only_clear for one in aggregates) if aggregates else not unmatched.make_groups
+        return Reader(scope.release, selection, uses, blind, fraction, only_clear, unmatched, scope.advice())
 
     def read(self, turn: Turn) -> Pieces | None:
         """None if a value needs DuckDB's help."""
@@ -51,8 +53,11 @@ class Reader:
             found += notices.left_out(sorted(cell for cell in outermost if (place, cell) in self.blind))
             found += notices.at_bound(sorted(use.at_bound & outermost), self.fraction)
             if not slices.axis.single_valued:
-                found += notices.middles if use.measured else ()
-                found += [notices.told_apart()] * (use.joined or place in uneven)
+                if use.joined or place in uneven:
+                    found.append(notices.told_apart())
+                elif use.measured:
+                    found += notices.middles
+        found += [ALL_MATCH] * (self.unmatched.matter and not pieces.noiseless)
         return found + [ONLY_CLEAR] * self.only_clear
 
 

@@ -67,10 +67,13 @@ class Select:
     def _write_aggregates(self) -> Writer:
         writer, in_bars = self.writer(), [aggregate for bar in self.bars for aggregate in bar.aggregates]
         written, others = [(bar.node, writer.bar(bar)) for bar in self.bars], _without(self.aggregates, in_bars)
-        if not self.aggregates:
+        keeps_all = self.reader.unmatched.make_groups
+        has_rows = self.scope.context.sql("true") if keeps_all else writer.has_rows()
+        if self.aggregates and self.grouped:
+            counts = [one for one in others if one.counts]
+            others = _without(others, leave_out_empty_groups(writer, counts, has_rows))
+        elif not (self.aggregates or keeps_all):
             syntax.restrict(self.scope.select, "having", writer.clearly_has_rows())
-        elif self.grouped:
-            others = _without(others, leave_out_empty_groups(writer, [one for one in others if one.counts]))
         for node, new in [*written, *((aggregate.node, writer.estimate(aggregate)) for aggregate in others)]:
             syntax.replace(node, new)
         return writer

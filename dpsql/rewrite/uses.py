@@ -110,7 +110,7 @@ def _gates(scope: Scope, column: Node) -> Iterator[tuple[Node, bool, bool]]:
             yield from ((other, above["type"] == "CONJUNCTION_OR", True) for other in others)
         elif above["type"] == "FUNCTION" and "filter" in above and key != "filter":
             yield above["filter"], True, False
-        for when, then in _branches(above):
+        for when, then in branches(above):
             if child is when:
                 break
             yield when, True, child is not then
@@ -118,7 +118,8 @@ def _gates(scope: Scope, column: Node) -> Iterator[tuple[Node, bool, bool]]:
                 break
 
 
-def _branches(node: Node) -> list[tuple[Node, Node]]:
+def branches(node: Node) -> list[tuple[Node, Node]]:
+    """Each condition of a CASE or an if(), with its value."""
     if node["type"] == "FUNCTION" and syntax.name_of(node) == "if" and len(given := syntax.arguments_of(node)) == 3:
         return [(given[0], given[1])]
     return [(check["when_expr"], check["then_expr"]) for check in node.get("case_checks", ())]

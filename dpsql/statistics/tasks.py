@@ -86,6 +86,8 @@ class Scenarios:
         if len(found) > 1:
             lengths, turns = np.linalg.eigh(self._correlation(found))
             steps = steps @ (turns * np.sqrt(np.maximum(lengths, 0))).T
+            # The truth is often at one end of the bar of a max or the like, whatever the others do.
+            steps = np.where([figure.gradient is None for figure in figures], np.sign(steps), steps)
         return [
             [_text(one, _along(one, step)) for one, step in zip(figures, row, strict=True)] for row in steps.tolist()
         ]

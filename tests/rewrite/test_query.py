@@ -254,6 +254,11 @@ def test_nothing_changes_with_the_rows():
         ("SELECT floor(cost / 15), count(*) FROM visits GROUP BY 1", "tells apart"),
         ("SELECT count(*) FROM visits WHERE cost % 2 = 0", "tells apart"),
         ("SELECT count(*) FROM visits WHERE (cost - 5)::BOOLEAN", "tells apart"),
+        ("SELECT avg(cost % 7) FROM visits", "tells apart"),
+        ("SELECT avg(cost - 4 * floor(cost / 4)) FROM visits", "tells apart"),
+        ("SELECT sum(CASE WHEN minute(seen) BETWEEN 7 AND 9 THEN 1 ELSE 0 END) FROM visits", "tells apart"),
+        ("SELECT avg((second(seen) = 7)::INTEGER) FROM visits", "tells apart"),
+        ("SELECT count(*) FROM visits WHERE cost * 2 < 25", "tells apart"),
         ("SELECT count(*) FROM visits WHERE ward = 'north'", "none of the keys"),
         ("SELECT count(*) FROM visits WHERE ward = 'north' AND ward <> 'south' AND age > 3", "none of the keys"),
         ("SELECT ward, count(age) FROM visits GROUP BY 1", "none of the keys"),
@@ -269,6 +274,33 @@ def test_an_approximate_answer_says_so(visits, sql, notice):
 def test_an_exact_answer_has_no_notice(visits, sql):
     with warnings.catch_warnings(action="error"):
         assert visits.execute(sql).fetchall()
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        "sum(CASE WHEN hour(seen) BETWEEN 7 AND 9 THEN 1 ELSE 0 END)",
+        "avg(hour(zoned AT TIME ZONE 'Europe/Paris'))",
+        "avg(sqrt(cost * cost)), max(floor(cost / 3)), avg(CASE WHEN cost > 50 THEN cost END)",
+        "count_if(cost * 2 < 40)",
+    ],
+)
+def test_what_follows_the_bins_does_not_tell_them_apart(visits, asked):
+    with warnings.catch_warnings(record=True, action="always") as notices:
+        assert visits.execute(f"SELECT {asked} FROM visits").fetchall()
+    assert not any("tells apart" in str(notice.message) for notice in notices)
+
+
+@pytest.mark.filterwarnings("ignore::dpsql.DPSQLWarning")
+def test_the_bar_of_a_span_reaches_both_extremes(visits):
+    sql = "SELECT max(cost) - min(cost) AS span{} FROM visits WHERE cost >= 0 AND cost < 900"
+    assert one(visits.raw, sql.format("")) <= visits.execute(sql.format(", dp_high(span)")).fetchone()[1] <= 900
+
+
+def test_a_subquery_as_a_bound_is_worked_out_once(visits):
+    sql = "SELECT count(*) FROM visits WHERE age >= (SELECT min(hi) + 12345 - 12345 FROM bands)"
+    assert one(visits, sql) == one(visits.raw, sql)
+    assert visits.execute(f"EXPLAIN {sql}").fetchone()[1].count("+ 12345") <= 2  # and in a column's name
 
 
 def test_sums_over_groups_use_the_signed_estimates(con):
