@@ -57,7 +57,7 @@ WITH RECURSIVE _dp_given AS (
     SELECT depth + 1, node + step, _dp_box.fewest * _dp_shares.fewest, _dp_box.share * _dp_shares.share
     FROM _dp_box JOIN _dp_shares ON axis = depth
 ), _dp_cells AS (
-    SELECT number, node, fewest, share, rows
+    SELECT number, node, fewest, share, rows, home
     FROM _dp_box JOIN _dp_call ON depth = axes JOIN _dpsql.dp_node USING (number, node) WHERE level = 0
 ), _dp_up(number, level, node, m0, m1, m2, term0, term1, term2) AS (
     -- Three sums at once: with split cells left out, shared out, and taken whole.
@@ -76,14 +76,30 @@ WITH RECURSIVE _dp_given AS (
         coalesce(sum((share - fewest) * greatest(rows, 0)), 0) AS fewer,
         coalesce(sum((1 - share) * greatest(rows, 0)), 0) AS more
     FROM _dp_cells
+), _dp_heaps AS (
+    -- Nodes whose rows were counted but not placed, as in dpsql/histograms/hidden.py.
+    SELECT held, max(share) * margin AS doubt, max(share) * held - sum(share * rows) AS up,
+        sum(share * rows) - CASE WHEN count(*) = size THEN min(share) * held ELSE 0 END AS down
+    FROM _dp_cells JOIN _dpsql.dp_hidden USING (number, home) GROUP BY home, held, margin, size
+), _dp_swings AS (
+    SELECT grows, sum(moved) + greatest(sqrt(sum(doubt ** 2)), sum(doubt) FILTER (moved > 0.1 * held)) AS swing
+    FROM (
+        SELECT grows, held, doubt, CASE WHEN grows THEN up ELSE down END AS moved
+        FROM _dp_heaps, (VALUES (false), (true)) AS _dp_ways(grows)
+        QUALIFY row_number() OVER (PARTITION BY grows ORDER BY moved + doubt DESC) <= 2
+    ) GROUP BY grows
 ), _dp_reach AS (
     -- The normal quantile, by Abramowitz and Stegun 26.2.23; on few cells, the Laplace one where it is wider.
     SELECT *, sqrt(-2 * ln(alpha / 2)) AS t,
         t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308))) AS z,
         z + greatest(-ln(alpha) / sqrt(2) - z, 0) / sqrt(greatest(cells, 1)) AS reach
     FROM (SELECT alpha, covers FROM _dp_call), _dp_sums, _dp_noise
+), _dp_margins AS (
+    SELECT estimate, covers, reach * noise1 AS noise,
+        greatest(noise, down) + greatest(fewer + reach * noise0 - noise, 0) AS below,
+        greatest(noise, up) + greatest(more + reach * noise2 - noise, 0) + greatest(-estimate, 0) AS above
+    FROM _dp_reach, (SELECT max(swing) FILTER (NOT grows) AS down, max(swing) FILTER (grows) AS up FROM _dp_swings)
 )
-SELECT estimate, least(round(estimate - greatest(reach * noise1, fewer + reach * noise0)), estimate) AS low,
-    greatest(round(estimate + greatest(reach * noise1, more + reach * noise2)), estimate) AS high,
+SELECT estimate, least(round(estimate - below), estimate) AS low, greatest(round(estimate + above), estimate) AS high,
     CASE WHEN EXISTS (FROM _dp_shares WHERE NOT counted) THEN 'published periods only' ELSE covers END AS covers
-FROM _dp_reach
+FROM _dp_margins

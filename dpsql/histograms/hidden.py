@@ -1,10 +1,12 @@
 """Nodes whose rows were counted but not placed.
 
 All the rows of such a node may lie on any one of its cells. A variance cannot say so: it would have to be so large that
-bars on many cells meant nothing. So these nodes are found in the error tree, and a bar reaches up to them.
+bars on many cells meant nothing. So these nodes are found in the error tree, and a bar allows for all of
+their rows, or none.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,18 +44,31 @@ class Hidden:
                 rows, margins = np.append(rows, totals[level][found]), np.append(margins, margin[found])
         return Hidden(counts, home[1:], rows, margins)
 
-    def gain(self, cells: Indexes, weights: Floats) -> float:
-        """How much a sum with no weight below zero could grow by the rows of two nodes, as a range has two ends."""
+    @cached_property
+    def sizes(self) -> Indexes:
+        """The number of cells in each such node."""
+        return np.bincount(self.home, minlength=len(self.rows))
+
+    def swings(self, cells: Indexes, weights: Floats) -> tuple[float, float]:
+        """How far a sum with no negative weight could fall and grow by two nodes' rows, as a range has two ends."""
         inside = self.home[cells] > 0
+        if not inside.any():
+            return 0, 0
         cells, weights = cells[inside], weights[inside]
-        home, largest = self.home[cells], np.zeros(len(self.rows))
+        nodes, home, met = np.unique(self.home[cells], return_inverse=True, return_counts=True)
+        largest, least = np.zeros(len(nodes)), np.where(met == self.sizes[nodes], np.inf, 0)
         np.maximum.at(largest, home, weights)
-        moved = largest * self.rows - np.bincount(home, weights * self.counts[cells], len(largest))
-        margins = largest * self.margins
-        two = np.argsort(moved + margins)[-2:]
-        # A range that holds all the rows of both nodes that it cuts is a peak, and shrinking has lowered both alike.
-        cut = two[moved[two] > _BLIND * self.rows[two]]
-        return float(moved[two].sum() + max(np.linalg.norm(margins[two]), margins[cut].sum()))
+        np.minimum.at(least, home, weights)
+        rows, margins = self.rows[nodes], largest * self.margins[nodes]
+        taken = np.bincount(home, weights * self.counts[cells])
+        return _of_two(taken - least * rows, rows, margins), _of_two(largest * rows - taken, rows, margins)
+
+
+def _of_two(moved: Floats, rows: Floats, margins: Floats) -> float:
+    two = np.argsort(moved + margins)[-2:]
+    # A range that holds all the rows of both nodes that it cuts is a peak, and shrinking has lowered both alike.
+    cut = two[moved[two] > _BLIND * rows[two]]
+    return float(moved[two].sum() + max(np.linalg.norm(margins[two]), margins[cut].sum()))
 
 
 def _guessed(counts: Floats, error: ErrorTree) -> tuple[list[Floats], list[NDArray[np.bool_]]]:

@@ -134,9 +134,9 @@ class Group:
         noise, (below, above) = deviations * self.deviation(gradient), self.slack(gradient, deviations)
         if self._idle or gradient.min() < 0:
             return noise + below, noise + above
-        heap = self._heap(gradient)
+        fewer, more = self._heaps(gradient)
         up_to_zero = max(-float(self.weights @ gradient), 0)  # the bar starts there, if noise took the sum lower
-        return noise + below, max(noise, heap) + above + up_to_zero
+        return max(noise, fewer) + below, max(noise, more) + above + up_to_zero
 
     def slack(self, gradient: Floats, deviations: float) -> tuple[float, float]:
         """What split cells add to the margins: all the rows of one may lie in any of its parts."""
@@ -148,8 +148,8 @@ class Group:
         below, above = rows @ (even - least) + noise[1] - noise[0], rows @ (most - even) + noise[2] - noise[0]
         return max(float(below), 0), max(float(above), 0)
 
-    def _heap(self, gradient: Floats) -> float:
-        return self.pieces.histogram.hidden.gain(self._cells, self._on_cells(gradient))
+    def _heaps(self, gradient: Floats) -> tuple[float, float]:
+        return self.pieces.histogram.hidden.swings(self._cells, self._on_cells(gradient))
 
     @property
     def _splits_cells(self) -> bool:

@@ -154,8 +154,8 @@ class _SpreadGroup(Group):
         np.maximum.at(most, place, np.bincount(entry, gradient[self._known]))
         return most
 
-    def _heap(self, gradient: Floats) -> float:
-        return 0
+    def _heaps(self, gradient: Floats) -> tuple[float, float]:
+        return 0, 0
 
     @property
     def _splits_cells(self) -> bool:

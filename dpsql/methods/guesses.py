@@ -30,10 +30,20 @@ class Splits(NamedTuple):
     def measured(self) -> NDArray[np.bool_]:
         return np.asarray(self.noise < VAGUE**0.5)
 
+    @property
+    def clearly_holds_rows(self) -> NDArray[np.bool_]:
+        """By two deviations of its total."""
+        return np.asarray(self.total > np.sqrt(0.8 * self.square))
+
 
 class Guesses(NamedTuple):
     shares: Floats  # one after the other along the first axis: as many at every height of one tree
     first_pooled: int  # from this one on, they come from the noisy splits of other nodes
+
+    @property
+    def tilt(self) -> Floats:
+        """How far the steep guess lies from the even one."""
+        return np.asarray(np.abs(self.shares[2] - self.shares[0]))
 
 
 def guess_shares(boxes: Boxes, halving: Halving, totals: Floats, splits: Splits, cycle: Floats | None) -> Guesses:

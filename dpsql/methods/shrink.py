@@ -22,6 +22,7 @@ _BLOCK = 12_288  # guesses at a time: these stay in the cache, and BLAS starts n
 _SETTLED = 40  # rows in each half, in variances of the noise
 _ROUGH = 0.22  # the variance of a share of which nothing is known; all on one side or the other would be 0.25
 _TELLING, _ENOUGH = 5, 4  # deviations of a split's noise in its total; and how many such splits halve that doubt
+_CLIFF = 0.35  # of tilt: the density about doubles from node to node
 _LEAST_PART = 1e-4
 # Of a split's noise: a few rows can hide in a half that looks empty. A sum over many keys keeps nearly all its noise.
 _LEAST_DOUBT, _LEAST_DOUBT_OF_MANY = 0.6, 1
@@ -33,13 +34,16 @@ def split_down(boxes: Boxes, tree: Sequence[Nodes]) -> Estimate:
     cycles = {axis: cycle_weights(tree[0], axis) for axis in range(UNSPLIT, len(boxes.shape))}
     totals, variances = tree[-1]
     errors, of_roots, mixture = [], variances, None
+    in_cliffs = np.zeros(totals.shape, bool)
     for halving, nodes in zip(boxes.halvings[::-1], tree[-2::-1], strict=True):
         total, variance = totals[halving.split], variances[halving.split]
         seen, part = fitted_left(halving, nodes, total)
         splits = Splits(total, total**2 + variance, seen, part * nodes.variance[halving.right], part)
         guesses = guess_shares(boxes, halving, totals, splits, cycles[halving.axis])
         mixture = mixture or Mixture(len(guesses.shares), boxes.axes)
-        halves = _split(splits, guesses, mixture)
+        in_cliff = in_cliffs[halving.split] | _is_cliff(splits, guesses)
+        in_cliffs = halving.children(in_cliff, in_cliff, in_cliffs)
+        halves = _split(splits, guesses, mixture, in_cliff)
         left = _held_across_keys(splits, halves) if boxes.shape[KEYS] > 1 else halves.left
         totals = halving.children(left, total - left, totals)
         of_left, of_right = (side**2 * variance + halves.variance for side in (halves.part, 1 - halves.part))
@@ -52,7 +56,12 @@ def split_down(boxes: Boxes, tree: Sequence[Nodes]) -> Estimate:
     return Estimate(totals, find_error)
 
 
-def _split(splits: Splits, guesses: Guesses, mixture: Mixture) -> Halves:
+def _is_cliff(splits: Splits, guesses: Guesses) -> NDArray[np.bool_]:
+    """A node that was not split, between a full and a thin one. The data may end anywhere in it, however smooth."""
+    return ~splits.measured & splits.clearly_holds_rows & (guesses.tilt > _CLIFF)
+
+
+def _split(splits: Splits, guesses: Guesses, mixture: Mixture, in_cliff: NDArray[np.bool_]) -> Halves:
     """It fits the mixture to these splits first."""
     measured = splits.measured
     exact = splits.noise < 1e-9 + 1e-12 * splits.square
@@ -70,7 +79,7 @@ def _split(splits: Splits, guesses: Guesses, mixture: Mixture) -> Halves:
         least = doubt * np.minimum(splits.noise, splits.square)
         np.maximum(halves.variance, least, out=halves.variance, where=measured)
     if not measured.all():
-        np.copyto(halves.variance, _unseen_variance(splits, halves.variance), where=~measured)
+        np.copyto(halves.variance, _unseen_variance(splits, halves.variance, in_cliff), where=~measured)
     if settled.any():
         for values, found in zip(halves, (splits.seen, splits.noise, splits.part), strict=True):
             np.copyto(values, found, where=settled)
@@ -97,14 +106,14 @@ def _posteriors(
     return [(block, mixture.posterior(evidence(block), guesses.first_pooled)) for block in blocks]
 
 
-def _unseen_variance(splits: Splits, of_prior: Floats) -> Floats:
+def _unseen_variance(splits: Splits, of_prior: Floats, in_cliff: NDArray[np.bool_]) -> Floats:
     """Of the splits that were not measured.
 
     The prior comes from larger nodes, which cannot show a heap, unless splits of this height clearly do or do not.
     """
     unseen = ~splits.measured
     telling = np.count_nonzero(splits.total > _TELLING * np.sqrt(splits.noise))
-    rough = _ROUGH / (1 + telling / _ENOUGH)
+    rough = np.where(in_cliff, _ROUGH, _ROUGH / (1 + telling / _ENOUGH))
     variance = np.maximum(of_prior, rough * splits.square)
     if unseen.shape[KEYS] == 1:
         return variance
@@ -134,11 +143,10 @@ def _held_across_keys(splits: Splits, halves: Halves) -> Floats:
 
     seen, found = np.clip(summed(splits.seen), 0, total), summed(halves.left)
     wanted = np.clip(found, total - most(total - seen), most(seen))
-    clearly_holds_rows = splits.total > np.sqrt(0.8 * splits.square)
     left, pliancy = halves.left, measured * halves.variance
     for _ in range(_HOLDS):  # what a key cannot give without going below zero, the others give in the next round
         moved = left + pliancy * ((wanted - summed(left)) / (summed(pliancy) + LEAST_SPREAD))
-        left = np.where(clearly_holds_rows, np.clip(moved, 0, splits.total), moved)
+        left = np.where(splits.clearly_holds_rows, np.clip(moved, 0, splits.total), moved)
         pliancy = pliancy * (left == moved)
     return left
 

@@ -28,8 +28,9 @@ CREATE TABLE _dpsql.dp_axis_cell (
     number INTEGER, axis INTEGER, cell INTEGER, lowest DOUBLE, highest DOUBLE, tail BOOLEAN, counted BOOLEAN
 );
 CREATE TABLE _dpsql.dp_node (
-    number INTEGER, level INTEGER, node BIGINT, parent BIGINT, spread DOUBLE, family DOUBLE, rows DOUBLE
+    number INTEGER, level INTEGER, node BIGINT, parent BIGINT, spread DOUBLE, family DOUBLE, rows DOUBLE, home BIGINT
 );
+CREATE TABLE _dpsql.dp_hidden (number INTEGER, home BIGINT, held DOUBLE, margin DOUBLE, size BIGINT);
 """
 
 
@@ -49,6 +50,7 @@ def write_plain_tables(library: Library, connection: DuckDBPyConnection) -> None
             _write_bins(connection, part, name)
             _write_axes(connection, part, number)
             _write_nodes(connection, part, number)
+            _write_hidden(connection, part, number)
     connection.unregister("_dp_arrays")
 
 
@@ -116,5 +118,13 @@ def _write_nodes(connection: DuckDBPyConnection, release: Release, number: int) 
         arrays = {"node": np.arange(len(parents)), "parent": parents.copy(), "spread": spreads.copy()}
         arrays["family"] = error.family_spreads[level][parents + 1]
         arrays["rows"] = np.zeros(len(parents)) if level else counts.copy()
+        arrays["home"] = np.zeros(len(parents), np.intp) if level else release.histogram.hidden.home.copy()
         connection.register("_dp_arrays", arrays)
         connection.execute(f"INSERT INTO _dpsql.dp_node SELECT {number}, {level}, * FROM _dp_arrays")
+
+
+def _write_hidden(connection: DuckDBPyConnection, release: Release, number: int) -> None:
+    hidden = release.histogram.hidden
+    arrays = {"home": np.arange(len(hidden.rows)), "held": hidden.rows, "margin": hidden.margins, "size": hidden.sizes}
+    connection.register("_dp_arrays", arrays)
+    connection.execute(f"INSERT INTO _dpsql.dp_hidden SELECT {number}, * FROM _dp_arrays WHERE home > 0")

@@ -16,7 +16,7 @@ def upper_ends(case, method, cell):
 @pytest.mark.parametrize("allowed_for", [True, False])
 def test_a_bar_reaches_a_heap_that_was_counted_but_not_placed(monkeypatch, allowed_for):
     if not allowed_for:
-        monkeypatch.setattr(Hidden, "gain", lambda *_: 0.0)
+        monkeypatch.setattr(Hidden, "swings", lambda *_: (0, 0))
     case = Case("one column", "sparse", 30, 1, (4096,))
     vars(case)["table"] = [np.array([700])], np.array([30])
     assert (np.mean([end >= 30 for end in upper_ends(case, "auto", 701)]) > 0.7) == allowed_for
@@ -39,3 +39,15 @@ def test_a_bar_reaches_a_few_rows_that_lie_across_two_nodes():
         group = Group(Pieces(case.publish("auto"), [Wanted(every_bin=True)]), np.arange(61, 71))
         ends.append(group.weights.sum() + group.margins(np.ones(10), 0.95)[1])
     assert np.mean(np.array(ends) >= 100) > 0.7
+
+
+@pytest.mark.parametrize("allowed_for", [True, False])
+def test_a_bar_claims_no_rows_beside_the_edge_of_the_data(monkeypatch, allowed_for):
+    if not allowed_for:
+        monkeypatch.setattr(Hidden, "swings", lambda *_: (0, 0))
+    case, ends = Case("one column", "smooth", 30_000, 0.1, (5000,)), []
+    vars(case)["table"] = [np.arange(1005, 4005)], np.full(3000, 10)
+    for _ in range(60):
+        group = Group(Pieces(case.publish("auto"), [Wanted(every_bin=True)]), np.arange(1, 1006))
+        ends.append(group.weights.sum() - group.margins(np.ones(1005), 0.95)[0])
+    assert (np.mean(np.array(ends) > 0) < 0.4) == allowed_for

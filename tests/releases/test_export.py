@@ -66,6 +66,17 @@ def test_an_export_answers_the_same_and_holds_nothing_else(source):
                 stock.execute(f"SELECT count(*) FROM patients WHERE {condition}").fetchall()
 
 
+def test_plain_duckdb_allows_for_rows_that_were_not_placed(tmp_path):
+    ranges = "SELECT low, high FROM range(0, 4000, 97) v(a), dp_range('t_x', a, a + 150) ORDER BY a"
+    with dpsql.connect(tmp_path / "db.duckdb") as con:
+        con.execute("CREATE TABLE t AS SELECT [700, 2000, 2345][1 + i % 3] AS x FROM range(90) r(i)")
+        publish(con, "eps=>1, lo=>0, hi=>4095", "t", "x")
+        wanted = con.execute(ranges).fetchall()
+    cli("export", tmp_path / "db.duckdb", tmp_path / "out.duckdb")
+    with duckdb.connect(tmp_path / "out.duckdb") as stock:
+        assert stock.execute(ranges).fetchall() == [pytest.approx(row, abs=1) for row in wanted]
+
+
 def test_nothing_is_overwritten_unasked_or_left_half_written(source):
     database, out, _ = source
     for arguments, message in [((out, "--release", "old"), "retired"), ((database, "--overwrite"), "itself")]:
