@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from dpsql.guard.mentions import by_tree
+from dpsql.guard.refused import Refused
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.count import plan_count
 from dpsql.rewrite.shapes import Slot
@@ -35,8 +36,18 @@ def rewrite(context: Context) -> Planned:
     planned = first_to_run(context, _plans(context))
     assert planned is not None
     if isinstance(planned.result, Statement):
-        context.guard.check(planned.result)
+        _check(context, planned.result)
     return replace(planned, is_guarded=True, is_rewritten=not isinstance(planned.plan, AsTyped))
+
+
+def _check(context: Context, statement: Statement) -> None:
+    try:
+        context.guard.check(statement)
+    except Refused as refused:
+        if not is_definition(statement):
+            raise
+        reason = "no view, macro or prepared statement may read it, though CREATE TABLE … AS can keep an answer"
+        raise Refused(refused.table, reason) from None
 
 
 def _plans(context: Context) -> Iterator[Plan]:

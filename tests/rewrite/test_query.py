@@ -130,7 +130,7 @@ REFUSED = {
     "SELECT count(*) FROM visits WHERE EXISTS (FROM bands WHERE hi = secret)": "secret",
     "SELECT count(*) FROM visits WHERE grade >= 'a'::ENUM('c', 'a', 'b')": "order of an ENUM",
     "SELECT (SELECT count(*) FROM (SELECT age FROM visits) WHERE ward = 'east') FROM (SELECT 'x' AS ward)": "show its rows",
-    "CREATE VIEW v AS SELECT count(*) FROM visits": "protected",
+    "CREATE VIEW v AS SELECT count(*) FROM visits": "no view",
 }
 
 
