@@ -13,7 +13,7 @@ from dpsql.python.columnar import Columnar, select_rows
 from dpsql.python.frames import Frames
 from dpsql.python.passing import passing_errors
 from dpsql.python.variables import named_frames, to_lend
-from dpsql.python.writes import insert_batches, with_types_of_pandas
+from dpsql.python.writes import insert_batches, refuse_replacing, with_types_of_pandas
 from dpsql.session.runner import WRITES, Runner, calls_in
 from dpsql.sql.catalog import Catalog
 from dpsql.sql.running import Answer
@@ -64,6 +64,8 @@ class Cursor(Connection, Columnar):
             named = named_frames(statement) if self._variables is None else dict(self._variables)
             self._prepare()
             lent = to_lend(statement, named, lambda: runner.catalog(result_waits=False), self._frames)
+        if kind == "DROP":
+            refuse_replacing(statement, runner)
         self._path_may_be_new |= kind not in ("SELECT", "TRANSACTION", *WRITES)
         answer = runner.run(with_types_of_pandas(statement), kind, lent)
         self._last = Ran(statement.sql, statement.parameters, kind, lent)

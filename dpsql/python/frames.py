@@ -4,6 +4,7 @@ The copy cannot change under a call that scans it twice, and none of it reaches 
 by a transaction that has begun, as a new table in an old one would not be.
 """
 
+import sys
 import threading
 import uuid
 import weakref
@@ -101,7 +102,7 @@ class Frames:
         database = f"{FRAME_DATABASE}{uuid.uuid4().hex[:12]}"
         with self._library.store.cursor() as cursor:
             try:
-                cursor.register("_dp_original", frame)
+                cursor.register("_dp_original", _with_intervals_as_text(frame))
             except duckdb.Error as error:
                 raise self._unreadable(name, frame, error) from None
             columns = ", ".join(
@@ -127,6 +128,18 @@ class Frames:
             f"This {type(frame).__name__} cannot be read as the table {name}. "
             f"Give a pandas or Polars DataFrame or an Arrow table, with one type to a column.{cause}"
         )
+
+
+def _with_intervals_as_text(frame: object) -> object:
+    """DuckDB cannot read the categories that pandas.cut makes."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(frame, pandas.DataFrame):
+        return frame
+    readable = frame.copy(deep=False)
+    for place, type_ in enumerate(frame.dtypes):
+        if isinstance(type_, pandas.CategoricalDtype) and isinstance(type_.categories, pandas.IntervalIndex):
+            readable.isetitem(place, frame.iloc[:, place].cat.rename_categories(str))
+    return readable
 
 
 def _as_table(name: str) -> Relation:

@@ -103,3 +103,30 @@ def test_the_orm_makes_tables_and_keeps_values():
 def test_a_mistaken_url(url):
     with pytest.raises(dpsql.DPSQLError, match="URL"):
         sa.create_engine(url)
+
+
+def test_division_and_grouping_by_an_expression_mean_what_they_do_elsewhere():
+    engine = sa.create_engine("dpsql://")
+    pd.DataFrame({"age": range(100)}).to_sql("t", engine, index=False)
+    age = sa.Table("t", sa.MetaData(), autoload_with=engine).c.age
+    band = sa.case((age < 18, "child"), else_="adult").label("band")
+    with engine.connect() as connection:
+        assert connection.scalar(sa.select(sa.func.count()).where(age // 10 == 3)) == 10
+        divided = connection.execute(sa.select(age // 2, age // 2.5, age / 2).where(age == 7)).one()
+        assert divided == (3, 2, 3.5) and isinstance(divided[0], int)
+        grouped = sa.select(band, sa.func.count()).group_by(band).order_by(band)
+        assert connection.execute(grouped).all() == [("adult", 82), ("child", 18)]
+
+
+@pytest.mark.filterwarnings("ignore:pandas only supports")
+@pytest.mark.parametrize("bare", [False, True])
+def test_to_sql_does_not_empty_a_protected_table(bare):
+    engine, frame = sa.create_engine("dpsql://"), pd.DataFrame({"age": [1, 2]})
+    con = (held := engine.raw_connection()).driver_connection
+    con.execute(f"{PATIENTS}; FROM dp_protect('patients')")
+    with pytest.raises((dpsql.DPSQLError, sa.exc.DatabaseError), match="Nothing was changed"):
+        frame.to_sql("patients", con if bare else engine, if_exists="replace")
+    assert one(con.raw, "SELECT count(*) FROM patients") == 1000
+    con.execute("CREATE OR REPLACE TABLE patients AS FROM frame")
+    assert one(con.raw, "SELECT count(*) FROM patients") == 2
+    held.close()

@@ -41,6 +41,12 @@ def test_a_frame_is_copied_and_its_categories_are_not_in_its_type():
     assert "heart" not in str(con.execute("DESCRIBE people").fetchall())
 
 
+def test_the_bands_of_pandas_cut_become_text():
+    con, frame = dpsql.connect(), pd.DataFrame({"band": pd.cut([5, 50, 500], [0, 17, 99])})
+    assert con.register("people", frame).execute("FROM people").fetchall() == [("(0, 17]",), ("(17, 99]",), (None,)]
+    assert frame.band[0] == pd.Interval(0, 17)
+
+
 def test_the_budget_outlasts_the_frame_and_the_rows_stay_out_of_the_file(tmp_path):
     path, people = tmp_path / "db.duckdb", pd.DataFrame(AGES).assign(note="planted")
     with dpsql.connect(path) as con:

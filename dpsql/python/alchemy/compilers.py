@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 import duckdb
-from sqlalchemy import Column, Table
+from sqlalchemy import Column, Integer, Table
 from sqlalchemy.dialects.postgresql import base
 
 from dpsql.sql.quoting import quote_text
@@ -21,6 +21,14 @@ class Preparer(base.PGIdentifierPreparer):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.reserved_words = self.reserved_words | _keywords()
+
+
+class Compiler(base.PGCompiler):
+    def visit_floordiv_binary(self, binary: Any, operator: Any, **options: Any) -> str:
+        """DuckDB's / gives a fraction, and its // is what / is between integers in Postgres."""
+        left, right = (self.process(side, **options) for side in (binary.left, binary.right))
+        whole = isinstance(binary.left.type, Integer) and isinstance(binary.right.type, Integer)
+        return f"{left} // {right}" if whole else f"floor({left} / {right})"
 
 
 class TypeCompiler(base.PGTypeCompiler):

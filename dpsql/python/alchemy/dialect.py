@@ -12,7 +12,7 @@ from sqlalchemy.engine.default import DefaultDialect, DefaultExecutionContext
 
 from dpsql.connection import Params, Row
 from dpsql.errors import DPSQLError
-from dpsql.python.alchemy.compilers import DDLCompiler, Preparer, TypeCompiler
+from dpsql.python.alchemy.compilers import Compiler, DDLCompiler, Preparer, TypeCompiler
 from dpsql.python.alchemy.reflection import Reflection
 from dpsql.python.connection import PythonConnection, connect
 
@@ -62,16 +62,17 @@ class Dialect(Reflection):
 
     name = driver = "dpsql"
     supports_statement_cache = True
-    default_paramstyle = "qmark"
+    div_is_floordiv = False
     execution_ctx_cls = Context  # type: ignore[assignment]
-    ddl_compiler, type_compiler_cls, preparer = DDLCompiler, TypeCompiler, Preparer
+    statement_compiler, ddl_compiler, type_compiler_cls, preparer = Compiler, DDLCompiler, TypeCompiler, Preparer
     colspecs = _ADAPTED
     supports_native_enum = supports_identity_columns = supports_constraint_comments = False
     supports_native_decimal = True
     _backslash_escapes = False
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options)  # type: ignore[no-untyped-call]
+        """A parameter keeps its number, so that an expression in GROUP BY is that of the output."""
+        super().__init__(**{"paramstyle": "numeric_dollar", **options})  # type: ignore[no-untyped-call]
         self._lock = threading.RLock()
         self._first: PythonConnection | None = None
         self._open: WeakSet[PythonConnection] = WeakSet()
