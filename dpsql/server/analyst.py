@@ -9,9 +9,10 @@ from typing import Any
 import duckdb
 
 from dpsql.connection import Row
-from dpsql.errors import DPSQLWarning
+from dpsql.errors import DPSQLError, DPSQLWarning
 from dpsql.server import describing
 from dpsql.server.catalog import PgCatalog
+from dpsql.server.dashboards import asks_only_for_columns, with_typed_times
 from dpsql.server.locked import open_locked, served_tables
 from dpsql.server.settings import SPELLED, Settings, named_in, seconds_of
 from dpsql.server.sqlstate import Failure, Fatal
@@ -63,6 +64,7 @@ class Analyst:
         self._parameter_oids = lru_cache(256)(self._infer)
         watchdog.run(self._open)
         self.settings = watchdog.run(Settings, self._opened.catalog().zone, startup, self._apply)
+        self.notices += self.settings.passed_over
         self.transaction = Transaction(self.settings, lambda sql: self._opened.con.execute(sql))
 
     def _open(self) -> None:
@@ -119,7 +121,7 @@ class Analyst:
         if command.kind == "catalog":
             return self._pg_catalog.connection, self._pg_catalog.translated(command.sql)
         sql = command.sql if "public" in self._schemas else with_main_for_public(command)
-        return self._opened.runner.connection, sql
+        return self._opened.runner.connection, with_typed_times(sql)
 
     def parameter_oids(self, command: Command, given: Sequence[int]) -> Sequence[int]:
         count = max(len(given), *command.parameters[-1:], 0)
@@ -150,7 +152,13 @@ class Analyst:
         return self._show(command) if kind == "show" else self._set(command)
 
     def _ask(self, sql: str, parameters: Parameters) -> Result:
-        con = self._opened.con.execute(sql, parameters)
+        try:
+            con = self._opened.con.execute(sql, parameters)
+        except DPSQLError:
+            connection = self._opened.runner.connection
+            if parameters or not asks_only_for_columns(connection, sql):
+                raise
+            return Result(tuple(describing.result_columns(connection, sql, ())))
         if answer := self._opened.runner.answer:
             return Result(tuple((name, _oid_by_name(type_)) for name, type_ in answer.columns), answer.rows)
         return _waiting(con)
@@ -169,6 +177,8 @@ class Analyst:
 
     def _show(self, command: Command) -> Result:
         name, _ = named_in(command.statement)
+        if name == "all":
+            return Result((("name", TEXT), ("setting", TEXT)), sorted(self.settings.values.items()), tag="SHOW")
         if name not in self.settings.values:
             raise Failure("42704", f"There is no setting {name!r}.")
         return Result(((SPELLED.get(name, name), TEXT),), [(self.settings.values[name],)], tag="SHOW")

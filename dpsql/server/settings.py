@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 from dpsql.server.sqlstate import Failure
@@ -67,9 +66,13 @@ class Settings:
         self.unreported, self._apply = set(_REPORTED), apply
         self._defaults = dict(self.values)
         options = re.findall(r"(?:-c *|--)(\w+)=(\S*)", given.get("options", ""))
+        self.passed_over: list[str] = []  # notices
         for name, value in [*options, *given.items()]:
-            with suppress(Failure):  # the client is told what holds instead
+            try:
                 self.put(name.lower(), value)
+            except Failure as failure:  # a driver is told what holds instead, but a zone changes answers too
+                if name.lower() == "timezone":
+                    self.passed_over.append(f"{failure} This connection uses {self.values['timezone']}.")
         self._defaults = dict(self.values)
 
     def run(self, statement: Statement) -> None:
@@ -87,7 +90,8 @@ class Settings:
             if not re.fullmatch(_ONE_WAY[name][1], value.strip("'"), re.IGNORECASE):
                 raise Failure("0A000", f"{name} is always {KNOWN[name]} on this server.")
         elif name in _FREE:
-            self._apply(name, _checked(name, value))
+            value = _zone_named(value) if name == "timezone" else value
+            self._apply(name, value)
             self.values[name] = value
             self.unreported |= {name} & set(_REPORTED)
         else:
@@ -119,10 +123,12 @@ def seconds_of(timeout: str) -> float:
     return int(found[1]) * _SECONDS[found[2]]
 
 
-def _checked(name: str, value: str) -> str:
-    if name == "timezone":
-        try:
-            ZoneInfo(value)
-        except (KeyError, ValueError, OSError):
-            raise Failure("22023", f"There is no time zone {value!r}. Name one such as 'Europe/Paris'.") from None
-    return value
+def _zone_named(given: str) -> str:
+    """JDBC may send an offset, such as GMT-05:00. As in POSIX, that is east of Greenwich, and so is Etc/GMT-5."""
+    offset = re.fullmatch(r"(?:GMT|UTC)([+-]\d\d?)(?::00)?", given, re.IGNORECASE)
+    name = f"Etc/GMT{int(offset[1]):+}" if offset else given
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise Failure("22023", f"There is no time zone {given!r}. Name one such as 'Europe/Paris'.") from None
+    return name

@@ -49,6 +49,8 @@ class Command:
         if words[:2] in (["set", "variable"], ["reset", "variable"]):
             return "temporary"
         if (kind := _KINDS.get(words[0])) is None:
+            if words[0] in ("declare", "fetch", "move"):
+                raise Failure("0A000", "This server has no cursors. Send the query itself.")
             duckdb.extract_statements(self.sql)  # a typing mistake is not a refusal
             raise Failure("42501", f"This server only answers questions, so {words[0].upper()} is refused.")
         return "catalog" if kind == "query" and is_for_catalog(self.sql) else kind
@@ -67,7 +69,7 @@ class Command:
 
 
 def _is_setting(words: list[str]) -> bool:
-    return len(words) == 1 and words[0] in KNOWN
+    return len(words) == 1 and words[0] in (*KNOWN, "all")
 
 
 def commands_in(sql: str) -> list[Command]:

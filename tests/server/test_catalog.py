@@ -104,6 +104,8 @@ class TestAnswers:
             ("SELECT has_table_privilege('stays', 'SELECT'), has_table_privilege(current_user, 'stays', 'insert')", [(True, False)]),
             ("SELECT format('%I.%I is 100%% %s', 'north', 'A b', 7), 7 / 2", [('north."A b" is 100% 7', 3)]),
             ("SELECT s FROM generate_series(1, array_upper(current_schemas(true), 1)) s", [(1,), (2,)]),
+            ("SELECT trim(s[i]) FROM generate_series(1, 2) AS i, string_to_array('a, b', ',') s WHERE i = 2", [("b",)]),
+            ("SELECT (parse_ident('north.\"A b\"'))[2], array_length(parse_ident('Stays'), 1)", [("A b", 1)]),
             ("SELECT current_setting('TimeZone'), current_setting('nothing', true), set_config('jit', 'off', false)", [("UTC", None, "off")]),
         ],
     )  # fmt: skip

@@ -44,6 +44,7 @@ CREATE MACRO quote_ident(word) AS
 CREATE MACRO quote_literal(word) AS chr(39) || replace(word::text, chr(39), chr(39) || chr(39)) || chr(39);
 CREATE MACRO _path(typed) AS list_transform(regexp_extract_all(typed::text, '"(?:[^"]|"")*"|[^."]+'),
     lambda part: if(part[1] = '"', replace(part[2:-2], '""', '"'), lower(trim(part))));
+CREATE MACRO parse_ident(typed) AS _path(typed);
 CREATE MACRO _number_or(typed, found, kind) AS coalesce(try_cast(typed::text AS uint32), found,
     if(typed IS NULL, NULL, error('The ' || kind || ' ' || typed::text || ' does not exist.')));
 

@@ -14,10 +14,10 @@ from dpsql.server.catalog.parsing import KEYWORD_FUNCTIONS, function_name, names
 # Each of the signs below holds one of these, which are quicker to look for.
 _HINTS = (
     *("pg_", "information_schema", "current_", "version", "user", "_privilege", "_description"),
-    *("reg", "format_type", "set_config", "quote_", "encoding"),
+    *("reg", "format_type", "set_config", "quote_", "encoding", "parse_ident"),
 )
 _WORD = re.compile(r"\w+")
-_SOURCES_OF_ROWS = {"generate_series", "exploding_generate_series", "generate_subscripts", "unnest"}
+_SOURCES_OF_ROWS = {"generate_series", "exploding_generate_series", "generate_subscripts", "unnest", "string_to_array"}
 _POSTGRES_ONLY = (FUNCTIONS | KEYWORD_FUNCTIONS) - {"cardinality", "array_lower", "array_upper"}
 _SIGNS = {*_POSTGRES_ONLY, *RELATIONS.values(), *NAMED_OIDS, "pg_catalog", "information_schema"}
 

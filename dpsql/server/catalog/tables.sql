@@ -199,6 +199,10 @@ CREATE TABLE pg_shdepend (
 CREATE TABLE pg_shdescription (
     objoid uint32, classoid uint32, description text);
 
+CREATE TABLE pg_stat_activity (
+    datid uint32, datname text, pid int4, usesysid uint32, usename text, application_name text, client_addr text,
+    backend_start timestamptz, xact_start timestamptz, query_start timestamptz, state text, query text);
+
 CREATE TABLE pg_stat_user_tables (
     relid uint32, schemaname text, relname text, seq_scan int8, last_seq_scan timestamptz, seq_tup_read int8,
     idx_scan int8, last_idx_scan timestamptz, idx_tup_fetch int8, n_tup_ins int8, n_tup_upd int8, n_tup_del int8,
@@ -209,6 +213,10 @@ CREATE TABLE pg_stat_user_tables (
 CREATE TABLE pg_statistic_ext (
     oid uint32, stxrelid uint32, stxname text, stxnamespace uint32, stxowner uint32, stxstattarget int4, stxkeys int2[],
     stxkind text[], stxexprs text);
+
+CREATE TABLE pg_stats (
+    schemaname text, tablename text, attname text, inherited bool, null_frac float4, avg_width int4, n_distinct float4,
+    most_common_vals text[], most_common_freqs float4[], histogram_bounds text[], correlation float4);
 
 CREATE TABLE pg_subscription (
     oid uint32, subdbid uint32, subskiplsn text, subname text, subowner uint32, subenabled bool, subbinary bool,

@@ -80,6 +80,8 @@ def _translated(node: exp.Expr, is_output: bool) -> exp.Expr:
             bounds = [series.args[name] for name in ("start", "end", "step") if series.args.get(name)]
             numbers = exp.alias_(call("unnest", call("generate_series", *bounds)), "generate_series")
             return exp.Subquery(this=exp.select(numbers), alias=node.args.get("alias"))
+        case exp.Table(this=exp.StringToArray() as parts):  # in Postgres, any function may stand in FROM
+            return exp.Subquery(this=exp.select(exp.alias_(parts, node.alias)), alias=node.args.get("alias"))
         case exp.Like() | exp.ILike() if not isinstance(node.parent, exp.Escape):
             return exp.Escape(this=node.copy(), expression=exp.Literal.string("\\"))
         case exp.Format(this=exp.Literal()):
