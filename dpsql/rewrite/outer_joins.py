@@ -7,17 +7,17 @@ protected rows' values does not need them. It needs their groups, even those who
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import duckdb
+
 from dpsql.rewrite.aggregates import Aggregate
+from dpsql.rewrite.constants import UNKNOWN, is_reference
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
 from dpsql.sql.quoting import fold, words
 from dpsql.sql.syntax import Node
 
 _OPTIONAL_SIDES = {"LEFT": ("right",), "RIGHT": ("left",), "FULL": ("left", "right")}
-_SEE_NULL = words(
-    "OPERATOR_IS_NULL OPERATOR_IS_NOT_NULL COMPARE_DISTINCT_FROM COMPARE_NOT_DISTINCT_FROM "
-    "OPERATOR_COALESCE CASE_EXPR CONJUNCTION_OR"
-)
+_ARITHMETIC = words("+ - * / // %")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Unmatched:
     @staticmethod
     def of(scope: Scope, aggregates: Sequence[Aggregate]) -> "Unmatched":
         join = _optional_in(scope)
-        if join is None or any(_rejects_null(scope, condition) for condition in scope.conditions):
+        if join is None or _rejects_them(scope, join, scope.select.get("where_clause")):
             return Unmatched()
         exempt = [*(one.node for one in aggregates), *([join["condition"]] if "condition" in join else [])]
         inside = {id(node) for part in exempt for node in syntax.walk(part)}
@@ -49,15 +49,8 @@ def _optional_in(scope: Scope) -> Node | None:
     return None
 
 
-def _rejects_null(scope: Scope, condition: Node) -> bool:
-    """A bare name may be a column of USING, which is the other table's."""
-    found = scope.on_one_axis(condition)
-    if found is None or scope.truth(*found).true.null:
-        return False
-    return not any(_is_shared(join, node) for join in scope.joins for node in syntax.walk(condition))
-
-
 def _is_shared(join: Node, node: Node) -> bool:
+    """A bare name of USING means the other table's column."""
     is_bare = syntax.is_column(node) and len(node["column_names"]) == 1
     return is_bare and syntax.name_of(node) in map(fold, join.get("using_columns", ()))
 
@@ -68,10 +61,39 @@ def _nullable(scope: Scope, join: Node, part: Node) -> Iterator[Node]:
 
 
 def _skips_them(scope: Scope, join: Node, aggregate: Aggregate) -> bool:
-    """Whether one of its arguments, or its filter, is NULL on such a row."""
-    parts = (part for _, part in syntax.children(aggregate.node))
-    return any(any(_nullable(scope, join, part)) and not any(map(_sees_null, syntax.walk(part))) for part in parts)
+    name, node = syntax.name_of(aggregate.node), aggregate.node
+    for key, part in syntax.children(node):
+        if key == "filter" or name in ("count_if", "countif"):
+            if _rejects_them(scope, join, part):
+                return True
+        elif _on_them(scope, join, part) in ((None, 0) if name == "sum" else (None,)):
+            return True
+    return False
 
 
-def _sees_null(node: Node) -> bool:
-    return node["type"] in _SEE_NULL or syntax.name_of(node) in ("if", "ifnull", "greatest", "least", "concat")
+def _rejects_them(scope: Scope, join: Node, condition: Node | None) -> bool:
+    return any(_on_them(scope, join, term) in (None, False) for term in syntax.conjuncts(condition))
+
+
+def _on_them(scope: Scope, join: Node, expression: Node) -> object:
+    """Its value on a row with no match; UNKNOWN if that depends on the row."""
+    nodes, nullable = list(syntax.walk(expression)), set(map(id, _nullable(scope, join, expression)))
+    if not nullable or any(map(syntax.is_query, nodes)):
+        return UNKNOWN
+    if any(is_reference(node) and id(node) not in nullable for node in nodes):
+        return None if all(map(_passes_null_on, nodes)) else UNKNOWN
+
+    def as_null(node: Node) -> Node | None:
+        return scope.context.sql(f"CAST(NULL AS {scope.axis_of(node).type.sql})") if id(node) in nullable else None
+
+    try:
+        tried = scope.context.value(scope.context.sql("TRY([$x])", x=syntax.substituted(expression, as_null)))
+    except duckdb.BinderException:  # TRY does not take error()
+        return UNKNOWN
+    return tried[0] if tried else UNKNOWN
+
+
+def _passes_null_on(node: Node) -> bool:
+    if node.get("class") == "COMPARISON":
+        return "DISTINCT" not in node["type"]
+    return node.get("class") in ("COLUMN_REF", "CONSTANT", "PARAMETER", "CAST") or syntax.name_of(node) in _ARITHMETIC
