@@ -2,7 +2,7 @@
 
 from collections.abc import Set
 
-from dpsql.rewrite.constants import is_reference
+from dpsql.rewrite.constants import is_constant, is_reference
 from dpsql.rewrite.context import BARS, Context
 from dpsql.rewrite.references import output_names
 from dpsql.sql import syntax
@@ -33,6 +33,10 @@ def respell(context: Context, root: Node, columns: Set[str]) -> None:
             _undo_dot_call(node, path)
         elif listed := _any_of_list(node):
             syntax.replace(node, {"class": "OPERATOR", "type": "COMPARE_IN", "children": [node["child"], *listed]})
+        elif _is_nullif_of(node, columns):
+            column, value = syntax.arguments_of(node)
+            case = "CASE WHEN $tested = $value THEN NULL ELSE $kept END"  # a comparison cuts the bin that it falls in
+            syntax.replace(node, context.sql(case, tested=column, value=value, kept=syntax.copy(column)))
     for select in [node for node in syntax.walk(root) if node["type"] == "SELECT_NODE"]:
         _spell_out_bars(select, columns)
 
@@ -55,6 +59,12 @@ def _undo_dot_call(call: Node, path: list[str]) -> None:
     call["qualified_name"] = {"path": path[-1:]}
     for part in ("schema", "catalog"):
         call.pop(part, None)
+
+
+def _is_nullif_of(node: Node, columns: Set[str]) -> bool:
+    if node["type"] != "FUNCTION" or syntax.name_of(node) != "nullif" or len(given := syntax.arguments_of(node)) != 2:
+        return False
+    return is_reference(given[0]) and syntax.name_of(given[0]) in columns and is_constant(given[1])
 
 
 def _any_of_list(node: Node) -> list[Node]:

@@ -16,7 +16,7 @@ _STEPS = words("// floor ceil ceiling round trunc sign date_trunc datetrunc time
 _MONOTONE = _STEPS | words("+ - * / timezone")
 # Under an aggregate, their values at the two ends of a bin are near enough to their least and greatest in it.
 _SMOOTH = (_MONOTONE - _STEPS) | words(
-    "abs sqrt cbrt exp ln log log2 log10 pow power ** ^ greatest least ifnull nullif add subtract multiply "
+    "abs sqrt cbrt exp ln log log2 log10 pow power ** ^ greatest least ifnull add subtract multiply "
     "epoch epoch_ms epoch_us julian age date_add date_diff datediff date_sub datesub"
 )
 # These come round again, but have one value throughout a unit of time.
@@ -65,7 +65,8 @@ def _is_smooth(node: Node, operand: Node) -> bool:
     if choices := branches(node):
         return not any(operand is when for when, _ in choices)
     if node["type"] == "FUNCTION":
-        return syntax.name_of(node) in _SMOOTH
+        is_epoch = syntax.name_of(node) == "date_part" and python_value(syntax.arguments_of(node)[0], {}) == "epoch"
+        return is_epoch or syntax.name_of(node) in _SMOOTH
     return node["type"] == "OPERATOR_COALESCE" or (node["type"] == "OPERATOR_CAST" and _is_monotone(node, operand))
 
 

@@ -118,13 +118,23 @@ def _mean_margins(rows: Rows, centred: Floats, below: Floats, above: Floats) -> 
     if leading <= 0:
         return math.inf, math.inf
     root = math.sqrt(max(shared * shared + leading * of_sum, 0))
-    split_below, split_above = rows.group.slack(centred, z)
+    split_below, split_above = _split_margins(rows, centred, z)
     filled = np.maximum(rows.weights, 0)
     shares = filled / filled.sum()
     return (
-        (root + shared) / leading + split_below / n + float(shares @ below),
-        (root - shared) / leading + split_above / n + float(shares @ above),
+        (root + shared) / leading + split_below + float(shares @ below),
+        (root - shared) / leading + split_above + float(shares @ above),
     )
+
+
+def _split_margins(rows: Rows, centred: Floats, z: float) -> list[float]:
+    """What split cells add to those. Rows that leave the sum leave the count too, so each step brings a further one."""
+    margins = []
+    for side, slack in enumerate(rows.group.slack(centred, z)):
+        step = slack / rows.count
+        further = rows.group.slack(centred + (-step if side else step), z)[side] / slack - 1 if slack else 0
+        margins.append(step / (1 - min(max(further, 0), 0.99)))
+    return margins
 
 
 def _total(rows: Rows, values: Values) -> Number:

@@ -32,7 +32,7 @@ class Values:
         shift, below, above = np.zeros((3, len(centre)))
         for pair in () if scale.discrete else zip(ends[::2], ends[1::2], strict=True):
             low, high = (_offsets(scale, side, middles, centre) for side in pair)
-            shift += (low + high) / 2
+            shift += _off_centre(low, high)
             below -= np.minimum(np.minimum(low, high), 0)
             above += np.maximum(np.maximum(low, high), 0)
         exact = scale.whole and not (below.any() or above.any())
@@ -57,8 +57,16 @@ class Values:
 def _offsets(scale: Scale, side: Sequence[Any], middles: Sequence[Any], centre: Floats) -> Floats:
     """An end at which the expression fails, or is infinite, is taken for the middle."""
     filled = [middle if value is None else value for value, middle in zip(side, middles, strict=True)]
-    offsets: Floats = np.array(scale.numbers(filled), dtype=float) - centre
+    with np.errstate(invalid="ignore"):
+        offsets: Floats = np.array(scale.numbers(filled), dtype=float) - centre
     return np.where(np.isfinite(offsets), offsets, 0)
+
+
+def _off_centre(low: Floats, high: Floats) -> Floats:
+    """A bin's middle may be half a tick from its centre. More than that is a curve, as of ln(x) near zero."""
+    nearer = np.minimum(np.abs(low), np.abs(high))
+    most = np.where(nearer > 0, nearer / 2, np.inf)
+    return np.asarray(np.clip((low + high) / 2, -most, most))
 
 
 @dataclass(frozen=True)

@@ -103,6 +103,7 @@ SELECT sum(count_if(smoker > NULL)) OVER () FROM visits GROUP BY smoker
 SELECT age, sum(n) FROM (SELECT age, count(*) AS n FROM visits WHERE age = 1.5 GROUP BY age) GROUP BY ROLLUP (age)
 SELECT decade, count(*) FROM (SELECT age // 10 AS decade, secret FROM visits WHERE {IN}) WHERE decade > 2 GROUP BY 1 ORDER BY decade
 WITH old AS (FROM visits WHERE age >= 65) SELECT band, count(*) FROM old JOIN bands ON age = hi + 1 GROUP BY 1 ORDER BY 1
+SELECT count(DISTINCT [age]), avg(nullif(age, 7)), nullif(age // 50, 0) FROM visits WHERE {IN} GROUP BY ALL ORDER BY ALL
 SELECT count(*) FROM visits WHERE {IN} AND EXISTS (FROM bands WHERE hi = age)
 SELECT dayname(seen), count(*) FROM visits WHERE seen >= '2024-01-01' AND seen < '2024-01-30' GROUP BY 1 ORDER BY 1
 SELECT count(*) FROM visits WHERE age IN ({", ".join(map(str, range(0, 100, 3)))})
@@ -295,6 +296,23 @@ def test_what_follows_the_bins_does_not_tell_them_apart(visits, asked):
 def test_the_bar_of_a_span_reaches_both_extremes(visits):
     sql = "SELECT max(cost) - min(cost) AS span{} FROM visits WHERE cost >= 0 AND cost < 900"
     assert one(visits.raw, sql.format("")) <= visits.execute(sql.format(", dp_high(span)")).fetchone()[1] <= 900
+
+
+@pytest.mark.parametrize("mean", ["avg(nullif(x, 9999)) AS m{} FROM t", "avg(x) AS m{} FROM t WHERE x <> 9999"])
+def test_the_bar_of_a_mean_allows_for_a_heap_that_is_left_out(con, mean):
+    con.execute("CREATE TABLE t AS SELECT if(i % 3 = 0, 9999, i % 500) AS x FROM range(9000) r(i)")
+    publish(con, f"{EXACT}, lo=>0, hi=>9999, width=>100", "t", "x")
+    with pytest.warns(dpsql.DPSQLWarning, match="inside a bin|middle"):
+        _, low = con.execute(f"SELECT {mean.format(', dp_low(m)')}").fetchone()
+    assert 150 < low <= one(con.raw, f"SELECT {mean.format('')}")
+
+
+@pytest.mark.filterwarnings("ignore::dpsql.DPSQLWarning", "error::RuntimeWarning")
+def test_a_steep_end_of_a_bin_does_not_carry_a_mean_away(con):
+    con.execute("CREATE TABLE t AS SELECT (i + 0.5)::DOUBLE AS x FROM range(9000) r(i)")
+    publish(con, "eps=>1, lo=>0, hi=>9000, width=>1000", "t", "x")
+    sql = "SELECT avg(ln(x)) AS m{} FROM t WHERE x > 0 AND x < 9000"
+    assert con.execute(sql.format(", dp_low(m)")).fetchone()[0] == pytest.approx(one(con.raw, sql.format("")), abs=0.1)
 
 
 def test_a_subquery_as_a_bound_is_worked_out_once(visits):

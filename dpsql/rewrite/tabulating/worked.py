@@ -56,7 +56,9 @@ def sortable(value: Any) -> Any:
 
 
 def _is_unclear(value: object) -> bool:
-    """NaN has no order, and an infinite time arrives as the last or the first that Python has."""
+    """NaN and lists have no order here, and an infinite time arrives as the last or the first that Python has."""
+    if isinstance(value, list | dict | tuple):
+        return True
     return value.year in (MINYEAR, MAXYEAR) if isinstance(value, date) else value != value
 
 
