@@ -10,6 +10,7 @@ from dpsql.rewrite.feeds import Feed, FixedFeed
 from dpsql.rewrite.reader import Reader
 from dpsql.rewrite.references import output_names
 from dpsql.rewrite.refusal import Unanswerable
+from dpsql.rewrite.reuse import REUSED, is_reused
 from dpsql.rewrite.row_bounds import count_by_row
 from dpsql.rewrite.scope import Scope
 from dpsql.rewrite.selection import Selection, split_conditions
@@ -59,7 +60,9 @@ class Select:
         if may_go_by_row and (lookups := count_by_row(scope, aggregates, self.taken, self.rest)):
             return lookups
         feed, table = Feed.of(scope, self.reader)
-        feed.tasks.update(self._write_aggregates().tasks)
+        writer = self._write_aggregates()
+        feed.tasks.update(writer.tasks)
+        feed.if_sparse.extend(writer.if_sparse)
         syntax.replace(scope.table, table)
         scope.table["alias"] = table["alias"]
         return feed
@@ -74,9 +77,16 @@ class Select:
             others = _without(others, leave_out_empty_groups(writer, counts, has_rows))
         elif not (self.aggregates or keeps_all):
             syntax.restrict(self.scope.select, "having", writer.clearly_has_rows())
+        elif self._is_correlated() and is_reused(self.scope):
+            writer.if_sparse.append(REUSED)
         for node, new in [*written, *((aggregate.node, writer.estimate(aggregate)) for aggregate in others)]:
             syntax.replace(node, new)
         return writer
+
+    def _is_correlated(self) -> bool:
+        """Whether it gives an answer for each row of an outer query."""
+        nodes = (node for condition in self.rest for node in syntax.walk(condition, into_queries=False))
+        return not self.scope.joins and any(is_reference(node) and not self.scope.is_own(node) for node in nodes)
 
 
 def _without(aggregates: Sequence[Aggregate], some: Sequence[Aggregate]) -> list[Aggregate]:

@@ -6,6 +6,7 @@ from dpsql.rewrite.aggregates import Aggregate, is_aggregate
 from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.references import cte_named
+from dpsql.rewrite.reuse import REUSED, is_reused
 from dpsql.rewrite.scope import PLAIN_TABLE, Scope
 from dpsql.rewrite.weighted import Writer, as_count
 from dpsql.sql import syntax
@@ -37,7 +38,10 @@ def leave_out_empty_groups(writer: Writer, counts: Sequence[Aggregate], has_rows
             syntax.replace(window, _rounded(context, window))
         select["qualify"] = has_rows
         return [count for _, count in windows]
-    context.notices += [_BIAS] * (bool(counts) and _is_summed(scope))
+    if counts and _is_summed(scope):
+        context.notices.append(_BIAS)
+    elif is_reused(scope):
+        writer.if_sparse.append(REUSED)
     syntax.restrict(select, "having", has_rows)
     return []
 
