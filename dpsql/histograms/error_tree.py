@@ -30,6 +30,7 @@ class ErrorTree:
 
     parents: Sequence[NDArray[np.int32]]  # a node of the next level, or ROOT
     spreads: Sequence[Floats]  # from LEAST_SPREAD to about 1e12, beyond which a family's term loses its digits
+    seen: Floats | None = None  # each cell's estimate before it was cleaned; NaN, or none at all, where it was not
 
     @staticmethod
     def independent(variances: Floats) -> "ErrorTree":
@@ -74,7 +75,15 @@ class ErrorTree:
         leaves = np.concatenate([places.ravel() for places, _ in blocks])
         leaf_parents, leaf_spreads = np.full(cells, ROOT, np.int32), np.full(cells, LEAST_SPREAD)
         leaf_parents[leaves], leaf_spreads[leaves] = parents[0], spreads[0]
-        return ErrorTree([leaf_parents, *parents[1:]], [leaf_spreads, *spreads[1:]])
+        seen = None
+        for places, tree in blocks:
+            if tree.seen is not None:
+                seen = np.full(cells, np.nan) if seen is None else seen
+                seen.put(places, tree.seen)
+        return ErrorTree([leaf_parents, *parents[1:]], [leaf_spreads, *spreads[1:]], seen)
+
+    def before_cleaning(self, counts: Floats) -> Floats:
+        return counts if self.seen is None else np.where(np.isnan(self.seen), counts, self.seen)
 
     @cached_property
     def noiseless(self) -> bool:

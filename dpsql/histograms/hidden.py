@@ -28,7 +28,7 @@ class Hidden:
     @staticmethod
     def of(counts: Floats, error: ErrorTree) -> "Hidden":
         """Going down, each array has one place more in front, for the parent of the roots."""
-        totals, guessed = _guessed(counts, error)
+        totals, guessed = _guessed(error.before_cleaning(counts), error)
         home = np.zeros(1, np.intp)
         variance = rows = margins = np.zeros(1)
         for level in reversed(range(len(totals))):

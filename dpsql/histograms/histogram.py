@@ -68,14 +68,18 @@ class Histogram:
         return flat.ravel()
 
     def clearly_holds_rows(self, place: int, cell: int) -> bool:
-        """Whether one cell of an axis, summed over the other axes, has more rows than noise could account for."""
+        """Whether a slab has more rows than noise could account for."""
         if (place, cell) not in self._filled:
-            every = [np.arange(size) for size in self.counts.shape]
-            cells = self.flat([*every[:place], np.array([cell]), *every[place + 1 :]])
-            deviation = math.sqrt(self.error.variance(cells, np.ones(len(cells))))
-            total = self.counts.ravel()[cells].sum()
-            self._filled[place, cell] = total >= max(reach(CLEARLY, len(cells)) * deviation, 0.5)
+            total, deviation = self.slab(place, cell)
+            cells = self.counts.size // self.counts.shape[place]
+            self._filled[place, cell] = total >= max(reach(CLEARLY, cells) * deviation, 0.5)
         return self._filled[place, cell]
+
+    def slab(self, place: int, cell: int) -> tuple[float, float]:
+        """The rows in one cell of an axis, summed over the other axes, and the deviation of that sum."""
+        every = [np.arange(size) for size in self.counts.shape]
+        cells = self.flat([*every[:place], np.array([cell]), *every[place + 1 :]])
+        return float(self.counts.ravel()[cells].sum()), math.sqrt(self.error.variance(cells, np.ones(len(cells))))
 
 
 def reach(confidence: float, cells: int) -> float:

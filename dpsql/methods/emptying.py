@@ -25,4 +25,6 @@ def emptied(block: Estimate, of_all: float) -> Estimate:
     if total > _FAINT * math.sqrt(noise) or of_keys.max() > clear_in_one:
         return block
     wider = 1 + max(total, 0) ** 2 / noise
-    return Estimate(np.zeros(counts.shape), lambda: ErrorTree(error.parents, [wider * own for own in error.spreads]))
+    return Estimate(
+        np.zeros(counts.shape), lambda: ErrorTree(error.parents, [wider * own for own in error.spreads], counts.ravel())
+    )

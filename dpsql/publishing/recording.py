@@ -43,7 +43,7 @@ def charge(
         call=json.dumps(request.call),
         unit_column=unit.column if unit else None,
         max_rows=unit.max_rows if unit else None,
-        frames_json=frames_json(frames),
+        frames_json=frames_json(frames, {column.name: column.sought for column in request.columns}),
     )
 
 

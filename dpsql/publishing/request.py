@@ -47,6 +47,12 @@ class Column:
         return bool(self.type.keys) if isinstance(self.type, KeyType) else self.shape.bounded
 
     @property
+    def sought(self) -> list[str]:
+        """The bounds that need a search."""
+        bounds = {"lo": self.shape.lo, "hi": self.shape.hi}
+        return [] if self.keyed or self.known else [name for name, given in bounds.items() if given is None]
+
+    @property
     def sized(self) -> bool:
         """Whether its number of bins is not left to a default."""
         return self.keyed or self.shape.sized

@@ -94,7 +94,7 @@ def _add(
             record = recording.charge(library, request, unit, charge, [], [grown])
         else:
             library.ledger.record(request.table, "periods", charge, {"name": known.name})
-            record = replace(known, eps=known.eps + charge, published_at=now(), frames_json=frames_json([grown]))
+            record = replace(known, eps=known.eps + charge, published_at=now(), frames_json=frames_json([grown], {}))
             record = replace(record, max_rows=max(unit.max_rows, known.max_rows or 0)) if unit else record
         return record, library.releases.add_periods(tables, record, batch, SoFar(so_far.totals, memory))
 

@@ -3,7 +3,7 @@
 Where rows lie inside a bin is covered by the error bars, so it gets a notice only where it could move an answer much.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +16,8 @@ from dpsql.histograms.lookups import Placed
 from dpsql.histograms.slices import Slices
 
 _MUCH = 0.05
+_MUCH_OF_A_FRACTION = 0.2  # of the rows beyond a quantile
+_MUCH_OF_A_MOMENT = 0.02  # at the bound; a long tail's rows lie some times as far
 
 ONLY_CLEAR = "min, max, mode and DISTINCT see only the bins that clearly hold rows, so rare values are missed."
 ALL_MATCH = (
@@ -31,6 +33,7 @@ class Notices:
     name: str  # of the release
     histogram: Histogram
     place: int
+    found_bounds: Sequence[str]  # of lo and hi
 
     def of_lookups(self, side: Placed) -> list[str]:
         found = self.left_out(side.left_out) if side.left_out else []
@@ -130,6 +133,52 @@ class Notices:
             f"{self.name!r} does not know how far they lie, and no error bar covers that."
             for side, _, bound in self._filled(tails)
         ]
+
+    def unplaced(self, tails: Iterable[int]) -> list[str]:
+        """For a query that asks for nothing but values in them. A clear tail has its own notice."""
+        where = "beyond the bounds" if self._axis.ordered else "none of the keys"
+        return [
+            f"This query asks for a {self._column} that is {where} of {self.name!r}. Up to about {rows:,.0f} rows "
+            "may have one. They are left out, and no error bar covers that."
+            for _, rows in self._faint(tails)
+        ]
+
+    def long_tail(self, tails: Iterable[int], fraction: float, power: int) -> list[str]:
+        """A search leaves out a few rows, which could move a quantile near the end, or a sum of that `power`."""
+        if not (self.found_bounds and any(self._would_weigh(*tail, fraction, power) for tail in self._faint(tails))):
+            return []
+        return [
+            f"A search found the bounds of {self._column} in {self.name!r}. The few rows that may lie beyond them are "
+            "left out, and could move this answer past its bar."
+        ]
+
+    def _would_weigh(self, tail: int, rows: float, fraction: float, power: int) -> bool:
+        is_low = tail < self._axis.lead
+        if ("lo" if is_low else "hi") not in self.found_bounds:
+            return False
+        if not power:
+            return bool(rows >= _MUCH_OF_A_FRACTION * fraction * self._prefix[-2] > 0)
+        counts, distances = self._from_the_mean
+        at_bound = rows * distances[0 if is_low else -1] ** power
+        return bool(at_bound >= _MUCH_OF_A_MOMENT * (counts @ distances**power))
+
+    @cached_property
+    def _from_the_mean(self) -> tuple[Floats, Floats]:
+        """Each bin's rows, and how far its start lies from their mean, as a share of the whole span."""
+        axis = self._axis
+        counts, starts = np.diff(self._prefix)[axis.layout.inside], axis.type.distance(axis.edges[:1], axis.edges[:-1])
+        starts = starts / (starts[-1] or 1)
+        return counts, np.abs(starts - counts @ starts / (counts.sum() or 1))
+
+    def _faint(self, tails: Iterable[int]) -> list[tuple[int, float]]:
+        """Those that may hold rows, though not clearly, with about the most that each could."""
+        return [(cell, rows) for cell in tails if (rows := self._most_in_faint_tails.get(cell, 0)) >= 1]
+
+    @cached_property
+    def _most_in_faint_tails(self) -> dict[int, float]:
+        faint = (cell for cell in self._axis.tails if not self.clearly_holds_rows(cell))
+        slabs = {cell: self.histogram.slab(self.place, cell) for cell in faint}
+        return {cell: max(rows, 0) + 2 * deviation for cell, (rows, deviation) in slabs.items()}
 
     def _filled(self, tails: Iterable[int]) -> list[tuple[str, str, str]]:
         """The side, the sign and the bound of each tail that clearly holds rows."""

@@ -49,7 +49,8 @@ class Release:
 
     def notices(self, place: int) -> Notices:
         if place not in self._notices:
-            self._notices[place] = Notices(self.record.name, self.histogram, place)
+            found = self.record.found_bounds[self.frame.columns[place]]
+            self._notices[place] = Notices(self.record.name, self.histogram, place, found)
         return self._notices[place]
 
     def read(self, wanted: Sequence[Wanted]) -> Reading:

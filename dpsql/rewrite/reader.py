@@ -22,6 +22,7 @@ class Reader:
     uses: Sequence[Use]
     blind: set[tuple[int, int]]  # the tails that some aggregate cannot take, by place and cell
     fraction: float  # how near an end of the rows the aggregates look
+    power: int  # the highest to which they raise a value and add it up
     only_clear: bool
     unmatched: Unmatched
     advice: Callable[[], str]
@@ -31,7 +32,8 @@ class Reader:
         blind = {tail for aggregate in aggregates for tail in aggregate.blind}
         fraction, unmatched = _outermost_fraction(aggregates), Unmatched.of(scope, aggregates)
         only_clear = any(one.statistic.only_clear for one in aggregates) if aggregates else not unmatched.make_groups
-        return Reader(scope.release, selection, uses, blind, fraction, only_clear, unmatched, scope.advice())
+        power = max((aggregate.statistic.power for aggregate in aggregates), default=0)
+        return Reader(scope.release, selection, uses, blind, fraction, power, only_clear, unmatched, scope.advice())
 
     def read(self, turn: Turn) -> Pieces | None:
         """None if a value needs DuckDB's help."""
@@ -50,7 +52,10 @@ class Reader:
         found = []
         for place, (use, slices) in enumerate(zip(self.uses, pieces.slices, strict=True)):
             notices, outermost = self.release.notices(place), slices.outermost
-            found += notices.left_out(sorted(cell for cell in outermost if (place, cell) in self.blind))
+            blind = sorted(cell for cell in outermost if (place, cell) in self.blind)
+            found += notices.left_out(blind)
+            found += notices.unplaced(cell for cell in blind if cell in use.asked_for)
+            found += notices.long_tail(blind, self.fraction, self.power) if use.measured else ()
             found += notices.at_bound(sorted(use.at_bound & outermost), self.fraction)
             if not slices.axis.single_valued:
                 if use.joined or place in uneven:

@@ -8,10 +8,11 @@ tail, unless a CASE, an AND or an OR keeps the tail from reaching it.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from dpsql.axes.axis import Axis
 from dpsql.axes.ranges import Ranges
 from dpsql.histograms.slices import Wanted
 from dpsql.rewrite.aggregates import Aggregate
-from dpsql.rewrite.comparisons import comparison
+from dpsql.rewrite.comparisons import Truth, comparison
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
 from dpsql.sql.quoting import fold
@@ -29,6 +30,7 @@ class Use:
     measured: list[Node] = field(default_factory=list)  # references whose value an aggregate takes
     joined: bool = False  # by USING
     at_bound: set[int] = field(default_factory=set)  # tails that some aggregate counts at their nearest value
+    asked_for: set[int] = field(default_factory=set)  # tails in which alone some aggregate's condition can hold
 
     @property
     def every_bin(self) -> bool:
@@ -53,6 +55,8 @@ def find_uses(scope: Scope, aggregates: Sequence[Aggregate]) -> list[Use]:
             cuts = scope.settle(compared).cuts
             use.cuts |= cuts
             blocked = [cell for cell, (first, last) in tails.items() if any(first < cut <= last for cut in cuts)]
+            if owner and _asks_for_a_tail(scope.frame.axes[place], scope.settle(compared)):
+                use.asked_for.update(blocked)
         elif (
             owner
             and owner.counts
@@ -78,6 +82,11 @@ def find_uses(scope: Scope, aggregates: Sequence[Aggregate]) -> list[Use]:
             uses[joined].apart = uses[joined].joined = True
             uses[joined].unplaced |= scope.frame.axes[joined].tails.keys()
     return uses
+
+
+def _asks_for_a_tail(axis: Axis, truth: Truth) -> bool:
+    """Of a comparison that cuts one: it names a value that is no key, or it holds in no bin."""
+    return not (axis.ordered and truth.true.within(axis.first, axis.last))
 
 
 def _counts_at_bound(scope: Scope, aggregate: Aggregate, column: Node, cell: int) -> bool:

@@ -16,21 +16,22 @@ class Statistic:
     takes_fraction: bool = False
     only_clear: bool = False  # it speaks of the values that clearly have rows
     of_no_rows: int | None = None
+    power: int = 0  # of the values that it adds up
 
 
 COUNT = Statistic(moments.count, 0, of_no_rows=0)
 COUNT_DISTINCT = Statistic(order.count_distinct, ranked=True, only_clear=True, of_no_rows=0)
 _DISCRETE = Statistic(partial(order.quantile, continuous=False), ranked=True, takes_fraction=True)
 _ALIKE = {
-    "sum fsum kahan_sum sumkahan": Statistic(moments.total),
-    "avg mean favg": Statistic(moments.mean),
-    "variance var_samp": Statistic(partial(moments.covariance, sample=True)),
-    "var_pop": Statistic(partial(moments.covariance, sample=False)),
-    "stddev stddev_samp": Statistic(partial(moments.deviation, sample=True)),
-    "stddev_pop": Statistic(partial(moments.deviation, sample=False)),
-    "covar_samp": Statistic(partial(moments.covariance, sample=True), 2),
-    "covar_pop": Statistic(partial(moments.covariance, sample=False), 2),
-    "corr": Statistic(moments.correlation, 2),
+    "sum fsum kahan_sum sumkahan": Statistic(moments.total, power=1),
+    "avg mean favg": Statistic(moments.mean, power=1),
+    "variance var_samp": Statistic(partial(moments.covariance, sample=True), power=2),
+    "var_pop": Statistic(partial(moments.covariance, sample=False), power=2),
+    "stddev stddev_samp": Statistic(partial(moments.deviation, sample=True), power=2),
+    "stddev_pop": Statistic(partial(moments.deviation, sample=False), power=2),
+    "covar_samp": Statistic(partial(moments.covariance, sample=True), 2, power=2),
+    "covar_pop": Statistic(partial(moments.covariance, sample=False), 2, power=2),
+    "corr": Statistic(moments.correlation, 2, power=2),
     "median": Statistic(partial(order.quantile, fraction=0.5, continuous=True), ranked=True),
     "quantile_cont": Statistic(partial(order.quantile, continuous=True), ranked=True, takes_fraction=True),
     "quantile quantile_disc approx_quantile": _DISCRETE,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from dpsql.axes.axis import restore_axis
+from dpsql.axes.axis import Axis, Stored, restore_axis
 from dpsql.histograms.error_tree import ErrorTree, Floats
 from dpsql.histograms.histogram import Frame, Histogram
 from dpsql.privacy.epsilon import plain
@@ -57,6 +57,11 @@ class Record:
         """Their names and types."""
         return {column: axis["type"] for stored in json.loads(self.frames_json) for column, axis in stored}
 
+    @cached_property
+    def found_bounds(self) -> dict[str, list[str]]:
+        """For each column, those of lo and hi that a search gave."""
+        return {column: axis.get("found", []) for stored in json.loads(self.frames_json) for column, axis in stored}
+
     def holds(self, columns: Mapping[str, str]) -> bool:
         """By their names and types. Keys serve a column of any type."""
         axes = {fold(name): axis for one in self.frames for name, axis in zip(one.columns, one.axes, strict=True)}
@@ -75,8 +80,13 @@ class Record:
         return f"{self.method}, ε {plain(self.eps)}{delta}" + f" per {self.unit_column}" * bool(self.unit)
 
 
-def frames_json(frames: Sequence[Frame]) -> str:
-    return json.dumps([[[name, axis.stored] for name, axis in zip(f.columns, f.axes, strict=True)] for f in frames])
+def frames_json(frames: Sequence[Frame], found_bounds: Mapping[str, list[str]]) -> str:
+    def stored(name: str, axis: Axis) -> Stored:
+        return axis.stored | {"found": found} if (found := found_bounds.get(name)) else axis.stored
+
+    return json.dumps(
+        [[[name, stored(name, axis)] for name, axis in zip(f.columns, f.axes, strict=True)] for f in frames]
+    )
 
 
 def read_records(tables: Tables) -> list[Record]:
@@ -102,7 +112,7 @@ def _write_cells(tables: Tables, key: tuple[int, int, int], cells: "Histogram | 
     arrays = (
         cells.counts.astype("<f8", copy=False),
         np.concatenate(error.parents, dtype="<i4"),
-        np.concatenate(error.spreads, dtype="<f8"),
+        np.concatenate([*error.spreads, *([] if error.seen is None else [error.seen])], dtype="<f8"),
     )
     levels = json.dumps([len(level) for level in error.parents])
     tables.insert("dp_cells", (*key, levels, *(array.tobytes() for array in arrays)))
@@ -125,6 +135,8 @@ def read_histogram(tables: Tables, record: Record, place: int) -> Histogram:
 
 
 def _arrays(frame: Frame, levels: str, counts: bytes, parents: bytes, spreads: bytes) -> tuple[Floats, ErrorTree]:
-    ends = np.cumsum(json.loads(levels))[:-1]
-    error = ErrorTree(np.split(np.frombuffer(parents, "<i4"), ends), np.split(np.frombuffer(spreads, "<f8"), ends))
+    """After the last level's spreads, `seen` may follow."""
+    ends = np.cumsum(json.loads(levels))
+    *by_level, seen = np.split(np.frombuffer(spreads, "<f8"), ends)
+    error = ErrorTree(np.split(np.frombuffer(parents, "<i4"), ends[:-1]), by_level, seen if len(seen) else None)
     return np.frombuffer(counts, "<f8").reshape(-1, *frame.shape[1:]), error

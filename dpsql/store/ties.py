@@ -33,6 +33,6 @@ def read_ties(tables: Tables, release: int) -> Ties:
     for number in range(int(arrays["joints"])):
         columns, levels = arrays[f"{number}.columns"].tolist(), range(int(arrays[f"{number}.levels"]))
         groups = tuple(arrays[f"{number}.groups{place}"] for place in range(len(columns)))
-        error = ErrorTree(*([arrays[f"{number}.{name}{level}"] for level in levels] for name in ("parents", "spreads")))
-        joints.append(Joint(tuple(columns), groups, arrays[f"{number}.counts"], error))
+        parents, spreads = ([arrays[f"{number}.{name}{level}"] for level in levels] for name in ("parents", "spreads"))
+        joints.append(Joint(tuple(columns), groups, arrays[f"{number}.counts"], ErrorTree(parents, spreads)))
     return Ties(joints, Model(arrays["model"].astype(np.int32), float(arrays["rows"])), arrays["eps"].tolist())

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+import dpsql
 from benchmarks.cases import Case
 from dpsql.histograms.hidden import Hidden
 from dpsql.histograms.pieces import Group, Pieces
 from dpsql.histograms.slices import Wanted
+from tests.helpers import one
 
 
 def upper_ends(case, method, cell):
@@ -51,3 +53,13 @@ def test_a_bar_claims_no_rows_beside_the_edge_of_the_data(monkeypatch, allowed_f
         group = Group(Pieces(case.publish("auto"), [Wanted(every_bin=True)]), np.arange(1, 1006))
         ends.append(group.weights.sum() - group.margins(np.ones(1005), 0.95)[0])
     assert (np.mean(np.array(ends) > 0) < 0.4) == allowed_for
+
+
+def test_a_whole_table_s_stored_bar_reaches_a_heap_that_cleaning_has_thinned(tmp_path):
+    with dpsql.connect(tmp_path / "db.duckdb") as con:
+        con.execute("CREATE TABLE t AS SELECT if(i % 4 = 0, 0, exp(i % 601 / 100))::DOUBLE AS x FROM range(5200) r(i)")
+        for number in range(8):
+            con.execute(f"FROM dp_publish('t', eps=>0.03, lo=>{{x: 0}}, hi=>{{x: 50000}}, name=>'r{number}')")
+    with dpsql.connect(tmp_path / "db.duckdb") as con:
+        ends = [one(con, f"SELECT high FROM dp_range('r{number}.x', 0, 0)") for number in range(8)]
+    assert np.median(ends) >= 1300

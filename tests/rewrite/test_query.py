@@ -315,6 +315,42 @@ def test_a_steep_end_of_a_bin_does_not_carry_a_mean_away(con):
     assert con.execute(sql.format(", dp_low(m)")).fetchone()[0] == pytest.approx(one(con.raw, sql.format("")), abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("asked", "told"),
+    [
+        ("count_if(note = 'rare') / count(*)", True),
+        ("sum(CASE WHEN age > 200 THEN 1 ELSE 0 END)", True),
+        ("count_if(note = 'x'), count_if(age BETWEEN 65 AND 150)", False),
+    ],
+)
+def test_a_share_of_what_lies_in_a_faint_tail_says_so(con, asked, told):
+    con.execute(
+        "FROM dp_histogram('patients', ['age', 'note'], eps=>1, lo=>{age: 0}, hi=>{age: 99}, keys=>{note: ['x']})"
+    )
+    with warnings.catch_warnings(record=True, action="always") as notices:
+        con.execute(f"SELECT {asked} FROM patients")
+    assert any("asks for a" in str(notice.message) for notice in notices) == told
+
+
+@pytest.mark.parametrize(
+    ("values", "bounds", "asked", "told"),
+    [
+        ("floor(10 / pow((i + 1) / 4000, 0.6))", "", "stddev(x)", True),
+        ("floor(10 / pow((i + 1) / 4000, 0.6))", "", "quantile_disc(x, 0.999)", True),
+        ("floor(10 / pow((i + 1) / 4000, 0.6))", "", "median(x)", False),
+        ("floor(10 / pow((i + 1) / 4000, 0.6))", ", lo=>0, hi=>2000", "stddev(x)", False),
+        ("i % 100", "", "avg(x)", False),
+    ],
+)
+def test_a_long_tail_beyond_a_found_bound_gets_a_notice(tmp_path, values, bounds, asked, told):
+    with dpsql.connect(tmp_path / "db.duckdb") as con:
+        con.execute(f"CREATE TABLE t AS SELECT ({values})::INTEGER AS x FROM range(4000) r(i)")
+        publish(con, f"eps=>1{bounds}", "t", "x")
+    with dpsql.connect(tmp_path / "db.duckdb") as con, warnings.catch_warnings(record=True, action="always") as notices:
+        con.execute(f"SELECT {asked} FROM t")
+    assert any("A search found" in str(one.message) or "counted as just" in str(one.message) for one in notices) == told
+
+
 def test_a_subquery_as_a_bound_is_worked_out_once(visits):
     sql = "SELECT count(*) FROM visits WHERE age >= (SELECT min(hi) + 12345 - 12345 FROM bands)"
     assert one(visits, sql) == one(visits.raw, sql)

@@ -43,10 +43,14 @@ def cleaned(column: Column, counts: Floats, deviations: Floats) -> Floats:
     return kept
 
 
-def widened(error: ErrorTree, removed: Floats) -> ErrorTree:
-    """So that the bar of a key or tail that was emptied still reaches what was seen in it."""
-    spreads = np.where(error.parents[0] == ROOT, np.maximum(error.spreads[0], removed**2 / 2), error.spreads[0])
-    return ErrorTree(error.parents, [spreads, *error.spreads[1:]])
+def widened(error: ErrorTree, seen: Floats, cleaned: Floats) -> ErrorTree:
+    """So that a bar still reaches what was seen, where cleaning has moved rows or taken them away."""
+    spreads, moves = [], cleaned - seen
+    for parents, own in zip(error.parents, error.spreads, strict=True):
+        moves = np.pad(moves, (0, len(own) - len(moves)))
+        spreads.append(np.maximum(own, moves**2 / np.where(parents == ROOT, 2, 1)))
+        moves = np.bincount(parents + 1, moves)[1:].astype(float)
+    return ErrorTree(error.parents, spreads, error.before_cleaning(seen))
 
 
 def _without_debts(counts: Floats) -> Floats:
@@ -72,6 +76,8 @@ def _drawn_in(counts: Floats, values: Floats, cells: Indexes, deviation: Callabl
             start = middle
         else:
             low = middle + 1
+    while start < len(counts) and counts[start] > _DOUBTED * deviation(cells[start : start + 1]):
+        start += 1  # it is clear on its own, though not among all the noise beyond it
     if start == len(counts) or beyond[start] <= 0:
         return counts
     distances = np.abs(values[start:] / 2 - values[median] / 2) + 1e-300

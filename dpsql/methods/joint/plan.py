@@ -80,7 +80,7 @@ def _measure_single(column: Column, exact: Counts, budget: Budget) -> Single:
     found = measure_column(column, exact, budget)
     noise = variance(budget.eps)
     noisy = replace(found, counts=tapered(column, found.counts, found.error, noise))
-    return Single(column, noisy, noise, np.arange(len(exact), dtype=np.int32))
+    return Single(column, found.counts, noisy, noise, np.arange(len(exact), dtype=np.int32))
 
 
 def _most_groups(signal: float, columns: int) -> int:

@@ -22,6 +22,7 @@ class Single:
     """A column's own measurement."""
 
     column: Column
+    seen: Floats  # before it was tapered
     noisy: Estimate
     noise: float  # the variance of a count that had all of its ε
     base: Groups  # tables are made of these
@@ -32,8 +33,9 @@ class Single:
         return self.noisy.error.covariance(np.arange(len(self.base)), summing(self.base))
 
     def estimate(self, counts: Floats) -> Estimate:
-        """Least squares only lowers the error, so the column's own still bounds it."""
-        return Estimate(counts, lambda: widened(self.noisy.error, np.maximum(self.noisy.counts, 0) * (counts == 0)))
+        """Least squares only lowers the error, so the column's own still bounds it. Cleaning may not."""
+        only_cleaned = np.where(counts == 0, np.minimum(self.noisy.counts, 0), self.noisy.counts)
+        return Estimate(counts, lambda: widened(self.noisy.error, self.seen, only_cleaned))
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ def test_many_small_keys_are_kept():
 
 
 def test_the_bar_of_an_emptied_cell_reaches_what_was_seen():
-    error = widened(ErrorTree.independent(np.ones(2)), np.array([3.9, 0]))
+    error = widened(ErrorTree.independent(np.ones(2)), np.array([3.9, 5]), np.array([0, 5]))
     assert [1.96 * error.variance(np.array([cell]), np.ones(1)) ** 0.5 > 3.9 for cell in (0, 1)] == [True, False]
 
 
