@@ -68,7 +68,7 @@ def _tell_of_a_fixed_release(library: Library, request: SeriesRequest) -> None:
     chosen = library.choose(request.table, {time.name: time.type.sql})
     if chosen and chosen.record.kind != "series":
         notify(
-            f"Queries on {time.name} alone use {chosen.record.name!r}, which has fewer columns and does not grow. "
+            f"Queries on {time.name} alone use {chosen.record.name!r}, which comes first and does not grow. "
             "dp_retire on it lets the series answer them."
         )
 

@@ -17,6 +17,7 @@ from dpsql.histograms.slices import Slices
 
 _MUCH = 0.05
 _MUCH_OF_A_FRACTION = 0.2  # of the rows beyond a quantile
+_LONG = 6  # mean distances from the mean, at which the bound of a long tail lies
 _MUCH_OF_A_MOMENT = 0.02  # at the bound; a long tail's rows lie some times as far
 
 ONLY_CLEAR = "min, max, mode and DISTINCT see only the bins that clearly hold rows, so rare values are missed."
@@ -136,9 +137,9 @@ class Notices:
 
     def unplaced(self, tails: Iterable[int]) -> list[str]:
         """For a query that asks for nothing but values in them. A clear tail has its own notice."""
-        where = "beyond the bounds" if self._axis.ordered else "none of the keys"
+        where = "beyond the bounds" if self._axis.ordered else "outside the keys"
         return [
-            f"This query asks for a {self._column} that is {where} of {self.name!r}. Up to about {rows:,.0f} rows "
+            f"This query asks for values of {self._column} {where} of {self.name!r}. Up to about {rows:,.0f} rows "
             "may have one. They are left out, and no error bar covers that."
             for _, rows in self._faint(tails)
         ]
@@ -159,8 +160,9 @@ class Notices:
         if not power:
             return bool(rows >= _MUCH_OF_A_FRACTION * fraction * self._prefix[-2] > 0)
         counts, distances = self._from_the_mean
-        at_bound = rows * distances[0 if is_low else -1] ** power
-        return bool(at_bound >= _MUCH_OF_A_MOMENT * (counts @ distances**power))
+        far = distances[0 if is_low else -1]
+        is_long = far * counts.sum() >= _LONG * (counts @ distances)
+        return bool(is_long and rows * far**power >= _MUCH_OF_A_MOMENT * (counts @ distances**power))
 
     @cached_property
     def _from_the_mean(self) -> tuple[Floats, Floats]:

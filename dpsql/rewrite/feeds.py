@@ -10,7 +10,7 @@ from dpsql.histograms.pieces import Pieces
 from dpsql.releases.release import Release
 from dpsql.rewrite.reader import Reader
 from dpsql.rewrite.relation import failing_pieces, pieces_arrays, pieces_table
-from dpsql.rewrite.reuse import may_be_empty
+from dpsql.rewrite.reuse import REUSED, may_be_empty
 from dpsql.rewrite.scope import Scope
 from dpsql.rewrite.turn import Turn
 from dpsql.rewrite.wide_bins import evenness
@@ -32,7 +32,7 @@ class Feed:
     failing_sql: str | None
     even_sql: Mapping[int, str]  # by place
     tasks: Tasks = field(default_factory=dict)
-    if_sparse: list[str] = field(default_factory=list)  # as a Writer's
+    groups_sql: str | None = None  # lists each group's pieces, if the query works further on the groups
 
     @staticmethod
     def of(scope: Scope, reader: Reader) -> tuple["Feed", Node]:
@@ -56,7 +56,8 @@ class Feed:
         self._lend_table(turn, pieces)
         uneven = [place for place, query in self.even_sql.items() if not turn.evaluate(query)[0][0]]
         turn.notices += self.reader.notices(pieces, uneven)
-        turn.notices += self.if_sparse if self.if_sparse and may_be_empty(pieces) else ()
+        if self.groups_sql and may_be_empty(pieces, (group for (group,) in turn.evaluate(self.groups_sql))):
+            turn.notices.append(REUSED)
         for name, task in self.tasks.items():
             sql = sql.replace(name, turn.scratch.task(task(pieces)))
         return sql

@@ -11,12 +11,14 @@ import duckdb
 
 from dpsql.rewrite.aggregates import Aggregate
 from dpsql.rewrite.constants import UNKNOWN, is_reference
+from dpsql.rewrite.context import BARS
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
 from dpsql.sql.quoting import fold, words
 from dpsql.sql.syntax import Node
 
 _OPTIONAL_SIDES = {"LEFT": ("right",), "RIGHT": ("left",), "FULL": ("left", "right")}
+_FIND_ZERO = words("COMPARE_EQUAL COMPARE_LESSTHAN COMPARE_LESSTHANOREQUALTO OPERATOR_IS_NULL")
 _ARITHMETIC = words("+ - * / // %")
 
 
@@ -32,11 +34,10 @@ class Unmatched:
         join = _optional_in(scope)
         if join is None or _rejects_them(scope, join, scope.select.get("where_clause")):
             return Unmatched()
-        exempt = [*(one.node for one in aggregates), *([join["condition"]] if "condition" in join else [])]
-        inside = {id(node) for part in exempt for node in syntax.walk(part)}
-        if any(id(column) not in inside for column in _nullable(scope, join, scope.select)):
+        if _pieces_choose_groups(scope, join, aggregates):
             return Unmatched(matter=True)
-        return Unmatched(make_groups=True, matter=not all(_skips_them(scope, join, one) for one in aggregates))
+        skipped = all(_skips_them(scope, join, aggregate) for aggregate in aggregates)
+        return Unmatched(make_groups=True, matter=not skipped or _looks_for_empty_groups(scope.select))
 
 
 def _optional_in(scope: Scope) -> Node | None:
@@ -47,6 +48,25 @@ def _optional_in(scope: Scope) -> Node | None:
         if side in _OPTIONAL_SIDES.get(above["join_type"], ()):
             return above
     return None
+
+
+def _pieces_choose_groups(scope: Scope, join: Node, aggregates: Sequence[Aggregate]) -> bool:
+    """Whether they count anywhere but in that join and under aggregates. A FULL join's own pieces make groups too."""
+    select = scope.select
+    has_groups = select.get("group_expressions") or select["aggregate_handling"] == "FORCE_AGGREGATES"
+    shared = (name for other in scope.joins if other is not join for name in other.get("using_columns", ()))
+    if (has_groups and join["join_type"] == "FULL") or any(fold(name) in scope.frame.places for name in shared):
+        return True
+    exempt = [*(one.node for one in aggregates), *([join["condition"]] if "condition" in join else [])]
+    inside = {id(node) for part in exempt for node in syntax.walk(part)}
+    return any(id(column) not in inside for column in _nullable(scope, join, select))
+
+
+def _looks_for_empty_groups(select: Node) -> bool:
+    """As HAVING count(x) = 0 does, unless it goes by a bar."""
+    nodes = list(syntax.walk(select["having"])) if "having" in select else []
+    by_a_bar = any(syntax.name_of(node) in BARS for node in nodes)
+    return not by_a_bar and any(node["type"] in _FIND_ZERO for node in nodes)
 
 
 def _is_shared(join: Node, node: Node) -> bool:

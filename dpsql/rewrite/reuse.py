@@ -4,13 +4,15 @@ Noise makes groups of empty cells, and no count is below zero. One answer's bar 
 is worked out from many has no bar, and the errors do not cancel.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from dpsql.histograms.pieces import Pieces
-from dpsql.rewrite.aggregates import descends, is_aggregate
-from dpsql.rewrite.references import cte_named
+from dpsql.rewrite.aggregates import Aggregate, descends, is_aggregate
+from dpsql.rewrite.constants import python_value
+from dpsql.rewrite.references import cte_named, joins_of, output_names
+from dpsql.rewrite.relation import PIECE, enclosing
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
 from dpsql.sql.quoting import words
@@ -21,7 +23,8 @@ REUSED = (
     "This query works further on noisy answers, some of which may be of no rows at all. Their number and their sums "
     "run high, and no error bar covers that. Ask in one SELECT, or keep the sure groups: HAVING dp_low(count(*)) > 0."
 )
-_SEE_THE_TOP = words("max arg_max argmax max_by rank dense_rank row_number")
+_LARGEST, _RANKS = words("max arg_max argmax max_by"), words("rank dense_rank row_number")
+_FEW = 25  # groups
 
 
 def is_reused(scope: Scope) -> bool:
@@ -33,25 +36,56 @@ def is_reused(scope: Scope) -> bool:
     return any(_depends_on_every_row(scope, reader) for reader in _readers(scope, select, set()))
 
 
-def may_be_empty(pieces: Pieces) -> bool:
-    """Whether any of them may. An answer from a model has a notice of its own."""
+def groups_sql(scope: Scope, aggregates: Sequence[Aggregate], table: Node) -> str:
+    """A query on the table of pieces for those of each group; or of each part, where the SELECT joins or filters."""
+    context, inside = scope.context, {id(node) for one in aggregates for node in syntax.walk(one.node)}
+    columns = [node for node in syntax.walk(scope.select) if scope.is_own(node) and id(node) not in inside]
+    keys = [context.sql("TRY([$x])", x=enclosing(scope, column)) for column in columns]
+    by_name = any(join.get("using_columns") for join in scope.joins)
+    if by_name or any(syntax.name_of(node) == "error" for key in keys for node in syntax.walk(key)):  # TRY takes none
+        keys = [syntax.column(PIECE)]
+    query = syntax.select([context.sql(f"list({PIECE})")], table)
+    query |= {"group_expressions": keys, "group_sets": [list(range(len(keys)))]} if keys else {}
+    return syntax.render(context.connection, query)[0]
+
+
+def may_be_empty(pieces: Pieces, groups: Iterable[Sequence[int] | None]) -> bool:
+    """Whether any of these groups of pieces may. An answer from a model has a notice of its own."""
     if pieces.noiseless or not pieces.has_bars:
         return False
-    every = pieces.possible()
-    shown = every[~pieces.in_empty_tails(every)]
-    return bool(len(shown)) and not clearly_filled(pieces.group(shown), np.arange(len(shown))).all()
+    in_empty_tails = pieces.in_empty_tails(pieces.possible())
+    shown = [group for group in groups if group and not in_empty_tails[list(group)].all()]
+    if not shown:
+        return False
+    starts = np.cumsum([0, *map(len, shown[:-1])])
+    return not clearly_filled(pieces.group(np.concatenate(shown)), starts).all()
 
 
 def _keeps_sure_groups(scope: Scope) -> bool:
-    """By their bars, or as the few that come first in a falling order."""
+    """By their bars, or as the few that are largest."""
     select, order = scope.select, syntax.modifier(scope.select, "ORDER")
     if "having" in select and any(syntax.name_of(node) == "dp_low" for node in syntax.walk(select["having"])):
         return True
-    return bool(order and syntax.modifier(select, "LIMIT") and descends(scope.context, order["orders"][0]))
+    limit = (syntax.modifier(select, "LIMIT") or {}).get("limit")
+    most = python_value(limit, {}) if limit else None
+    if not (order and isinstance(most, int) and most <= _FEW):
+        return False
+    first = order["orders"][0]
+    return descends(scope.context, first) and _is_measure(scope, first["expression"])
+
+
+def _is_measure(scope: Scope, term: Node) -> bool:
+    """Whether it is an aggregate of the SELECT, or the name or number of one, rather than a group's key."""
+    outputs, number = scope.select["select_list"], python_value(term, {})
+    if syntax.is_column(term):
+        term = output_names(scope.select).get(syntax.name_of(term), term)
+    elif isinstance(number, int) and 1 <= number <= len(outputs):
+        term = outputs[number - 1]
+    return is_aggregate(term, scope.context.functions(term))
 
 
 def _is_window_on_all(node: Node) -> bool:
-    return node.get("class") == "WINDOW" and syntax.name_of(node) not in _SEE_THE_TOP
+    return node.get("class") == "WINDOW" and syntax.name_of(node) not in _RANKS
 
 
 def _readers(scope: Scope, source: Node, seen: set[int]) -> Iterator[Node]:
@@ -74,10 +108,17 @@ def _depends_on_every_row(scope: Scope, reader: Node) -> bool:
         return True
     if reader["type"] != "SELECT_NODE":
         return reader.get("join_type") in ("SEMI", "ANTI")
-    functions = scope.context.functions(reader)
+    functions, keeps_unmatched = (
+        scope.context.functions(reader),
+        any(j["join_type"] != "INNER" for j in joins_of(reader)),
+    )
     return any(
         _is_window_on_all(node)
-        or node["type"] == "OPERATOR_IS_NULL"
-        or (is_aggregate(node, functions) and syntax.name_of(node) not in _SEE_THE_TOP)
+        or (keeps_unmatched and node["type"] == "OPERATOR_IS_NULL")
+        or (is_aggregate(node, functions) and not _takes_the_largest(scope, node))
         for node in syntax.walk(reader, into_queries=False)
     )
+
+
+def _takes_the_largest(scope: Scope, aggregate: Node) -> bool:
+    return syntax.name_of(aggregate) in _LARGEST and _is_measure(scope, syntax.arguments_of(aggregate)[-1])

@@ -53,7 +53,8 @@ def count_by_row(
     lookups = _Lookups(scope, axis, pieces.weights if len(pieces.weights) else np.zeros(axis.cells), scratch_path())
     context.notices += turn.notices + _notices(scope, place, every)
     by_row = any(is_reference(node) for bound in every for node in syntax.walk(bound.value, into_queries=False))
-    context.notices += [REUSED] * (by_row and is_reused(scope) and may_be_empty(pieces))
+    if by_row and is_reused(scope) and may_be_empty(pieces, pieces.possible()[:, None].tolist()):
+        context.notices.append(REUSED)
     every, source = _with_subqueries_apart(every)
     _without_table(scope, aggregates, lookups.count(every), source)
     context.holds_arrays = True

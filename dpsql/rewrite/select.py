@@ -1,7 +1,7 @@
 """Rewriting one SELECT onto its histogram: by lookups for each outer row, or over weighted pieces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dpsql.rewrite.aggregates import Aggregate, Bar, find_aggregates, find_bars, no_aggregate
@@ -10,11 +10,11 @@ from dpsql.rewrite.feeds import Feed, FixedFeed
 from dpsql.rewrite.reader import Reader
 from dpsql.rewrite.references import output_names
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.reuse import REUSED, is_reused
+from dpsql.rewrite.reuse import groups_sql, is_reused
 from dpsql.rewrite.row_bounds import count_by_row
 from dpsql.rewrite.scope import Scope
 from dpsql.rewrite.selection import Selection, split_conditions
-from dpsql.rewrite.signed import leave_out_empty_groups
+from dpsql.rewrite.signed import BIAS, leave_out_empty_groups
 from dpsql.rewrite.uses import find_uses
 from dpsql.rewrite.weighted import Writer
 from dpsql.sql import syntax
@@ -60,28 +60,30 @@ class Select:
         if may_go_by_row and (lookups := count_by_row(scope, aggregates, self.taken, self.rest)):
             return lookups
         feed, table = Feed.of(scope, self.reader)
-        writer = self._write_aggregates()
-        feed.tasks.update(writer.tasks)
-        feed.if_sparse.extend(writer.if_sparse)
+        gives_many = aggregates and (self.grouped or self._is_correlated())
+        groups = groups_sql(scope, aggregates, table) if gives_many and is_reused(scope) else None
+        writer, sums_are_signed = self._write_aggregates()
+        has_no_notice = not sums_are_signed and BIAS not in scope.context.notices
+        feed = replace(feed, tasks=writer.tasks, groups_sql=groups if has_no_notice else None)
         syntax.replace(scope.table, table)
         scope.table["alias"] = table["alias"]
         return feed
 
-    def _write_aggregates(self) -> Writer:
+    def _write_aggregates(self) -> tuple[Writer, bool]:
+        """Also says whether sums over its groups take signed counts, which have no bias."""
         writer, in_bars = self.writer(), [aggregate for bar in self.bars for aggregate in bar.aggregates]
         written, others = [(bar.node, writer.bar(bar)) for bar in self.bars], _without(self.aggregates, in_bars)
         keeps_all = self.reader.unmatched.make_groups
         has_rows = self.scope.context.sql("true") if keeps_all else writer.has_rows()
+        signed = []
         if self.aggregates and self.grouped:
-            counts = [one for one in others if one.counts]
-            others = _without(others, leave_out_empty_groups(writer, counts, has_rows))
+            signed = leave_out_empty_groups(writer, [one for one in others if one.counts], has_rows)
+            others = _without(others, signed)
         elif not (self.aggregates or keeps_all):
             syntax.restrict(self.scope.select, "having", writer.clearly_has_rows())
-        elif self._is_correlated() and is_reused(self.scope):
-            writer.if_sparse.append(REUSED)
         for node, new in [*written, *((aggregate.node, writer.estimate(aggregate)) for aggregate in others)]:
             syntax.replace(node, new)
-        return writer
+        return writer, bool(signed)
 
     def _is_correlated(self) -> bool:
         """Whether it gives an answer for each row of an outer query."""

@@ -6,14 +6,13 @@ from dpsql.rewrite.aggregates import Aggregate, is_aggregate
 from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.context import Context
 from dpsql.rewrite.references import cte_named
-from dpsql.rewrite.reuse import REUSED, is_reused
 from dpsql.rewrite.scope import PLAIN_TABLE, Scope
 from dpsql.rewrite.weighted import Writer, as_count
 from dpsql.sql import syntax
 from dpsql.sql.quoting import fold
 from dpsql.sql.syntax import Node
 
-_BIAS = (
+BIAS = (
     "This query adds up grouped counts, each rounded and with empty groups left out, which biases the sum upward. "
     "Count the whole range in one go instead."
 )
@@ -38,10 +37,7 @@ def leave_out_empty_groups(writer: Writer, counts: Sequence[Aggregate], has_rows
             syntax.replace(window, _rounded(context, window))
         select["qualify"] = has_rows
         return [count for _, count in windows]
-    if counts and _is_summed(scope):
-        context.notices.append(_BIAS)
-    elif is_reused(scope):
-        writer.if_sparse.append(REUSED)
+    context.notices += [BIAS] * (bool(counts) and _is_summed(scope))
     syntax.restrict(select, "having", has_rows)
     return []
 

@@ -8,11 +8,11 @@ tail, unless a CASE, an AND or an OR keeps the tail from reaching it.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from dpsql.axes.axis import Axis
 from dpsql.axes.ranges import Ranges
 from dpsql.histograms.slices import Wanted
 from dpsql.rewrite.aggregates import Aggregate
-from dpsql.rewrite.comparisons import Truth, comparison
+from dpsql.rewrite.comparisons import Comparison, comparison
+from dpsql.rewrite.constants import python_value
 from dpsql.rewrite.scope import Scope
 from dpsql.sql import syntax
 from dpsql.sql.quoting import fold
@@ -55,7 +55,7 @@ def find_uses(scope: Scope, aggregates: Sequence[Aggregate]) -> list[Use]:
             cuts = scope.settle(compared).cuts
             use.cuts |= cuts
             blocked = [cell for cell, (first, last) in tails.items() if any(first < cut <= last for cut in cuts)]
-            if owner and _asks_for_a_tail(scope.frame.axes[place], scope.settle(compared)):
+            if owner and _asks_for_a_tail(scope, compared):
                 use.asked_for.update(blocked)
         elif (
             owner
@@ -84,9 +84,15 @@ def find_uses(scope: Scope, aggregates: Sequence[Aggregate]) -> list[Use]:
     return uses
 
 
-def _asks_for_a_tail(axis: Axis, truth: Truth) -> bool:
-    """Of a comparison that cuts one: it names a value that is no key, or it holds in no bin."""
-    return not (axis.ordered and truth.true.within(axis.first, axis.last))
+def _asks_for_a_tail(scope: Scope, compared: Comparison) -> bool:
+    """Of a comparison that cuts one: whether it picks rows there, in no bin or by a value that is no key."""
+    above = scope.parents.of(compared.node) or {}
+    gives_null = any(when is compared.node and python_value(then, {}) is None for when, then in branches(above))
+    if gives_null or above["type"] == "OPERATOR_NOT":
+        return False
+    axis, true = scope.axis_of(compared.column), scope.settle(compared).true
+    unnamed_key = axis.type.most
+    return not (true.within(axis.first, axis.last) if axis.ordered else true.within(unnamed_key, unnamed_key))
 
 
 def _counts_at_bound(scope: Scope, aggregate: Aggregate, column: Node, cell: int) -> bool:

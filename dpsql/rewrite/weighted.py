@@ -31,7 +31,6 @@ class Writer:
     scope: Scope
     measured: Sequence[Node]  # the references whose value an aggregate takes
     tasks: dict[str, Callable[[Pieces], Task]] = field(default_factory=dict)  # by a stand-in for each one's name
-    if_sparse: list[str] = field(default_factory=list)  # notices, for a turn on which some piece may be empty
 
     def _callback(self, task: Callable[[Pieces], Task], argument: Node) -> Node:
         """An expression for the rows of texts that a task gives."""

@@ -1,6 +1,7 @@
 """Whether a query looks more finely at a column than its bins do."""
 
 import re
+from collections.abc import Sequence
 
 from dpsql.rewrite.comparisons import INEQUALITIES
 from dpsql.rewrite.constants import is_constant, python_value
@@ -38,7 +39,7 @@ def evenness(scope: Scope, place: int, use: Use) -> Node | None:
     if not is_wide(scope, place) or use.joined:
         return None
     tests = []
-    for column in (*use.opaque, *(one for one in use.measured if not _is_bounded_by_ends(scope, one))):
+    for column in (*use.opaque, *(one for one in use.measured if not _is_bounded_by_ends(scope, one, use.measured))):
         coarse, unit = _coarsened(scope, column)
         low, high = (at_part(scope, coarse, [column], {}, end) for end in ENDS)
         if unit:
@@ -47,12 +48,12 @@ def evenness(scope: Scope, place: int, use: Use) -> Node | None:
     return syntax.all_of(tests)
 
 
-def _is_bounded_by_ends(scope: Scope, column: Node) -> bool:
+def _is_bounded_by_ends(scope: Scope, column: Node, measured: Sequence[Node]) -> bool:
     """Whether the bar of the aggregate around a reference can rest on the ends of a bin, as that of hour(t) cannot."""
     aggregates, has_steps = scope.context.functions(scope.select).aggregates, False
     for above, _, child in scope.parents.path(column):
         if above["type"] == "FUNCTION" and syntax.name_of(above) in aggregates:
-            alike = [node for node in syntax.walk(above) if scope.own.get(id(node)) == scope.own[id(column)]]
+            alike = set(map(id, measured)).intersection(map(id, syntax.walk(above)))
             return not has_steps or len(alike) == 1  # x - floor(x) comes round again
         if above["type"] == "FUNCTION" and syntax.name_of(above) in _STEPS:
             has_steps = True
@@ -65,8 +66,8 @@ def _is_smooth(node: Node, operand: Node) -> bool:
     if choices := branches(node):
         return not any(operand is when for when, _ in choices)
     if node["type"] == "FUNCTION":
-        is_epoch = syntax.name_of(node) == "date_part" and python_value(syntax.arguments_of(node)[0], {}) == "epoch"
-        return is_epoch or syntax.name_of(node) in _SMOOTH
+        part = python_value(syntax.arguments_of(node)[0], {}) if syntax.name_of(node) == "date_part" else None
+        return str(part).lower() == "epoch" or syntax.name_of(node) in _SMOOTH
     return node["type"] == "OPERATOR_COALESCE" or (node["type"] == "OPERATOR_CAST" and _is_monotone(node, operand))
 
 

@@ -47,6 +47,8 @@ def test_every_row_of_the_other_table_keeps_its_group(con, sql):
         (f"SELECT count_if(age IS NULL) FROM {LEFT}", True),
         (f"SELECT avg(coalesce(age, 0)) FROM {LEFT}", True),
         (f"SELECT age IS NULL, count(age) FROM {LEFT} GROUP BY 1", True),
+        (f"SELECT years FROM {LEFT} GROUP BY 1 HAVING count(age) = 0", True),
+        (f"SELECT years FROM {LEFT} GROUP BY 1 HAVING count(age) > 9", False),
         (f"SELECT count_if(NOT (age > 3 AND years = 1)) FROM {LEFT}", True),
         (f"SELECT count(concat_ws('-', years, age)) FROM {LEFT}", True),
         (f"SELECT avg(CASE WHEN age > 30 THEN 1 ELSE 0 END) FROM {LEFT}", True),
@@ -59,6 +61,14 @@ def test_every_row_of_the_other_table_keeps_its_group(con, sql):
 )
 def test_an_answer_that_rests_on_rows_with_no_match_says_so(con, sql, told):
     assert asked(con, sql)[1] == told
+
+
+@pytest.mark.parametrize(
+    "source", ["(SELECT 50 AS age) FULL JOIN patients USING (age)", f"{LEFT} JOIN ages other(age) USING (age)"]
+)
+def test_pieces_that_make_groups_must_clearly_hold_rows(con, source):
+    rows, _ = asked(con, f"SELECT DISTINCT {'years' if 'other' in source else 'age'} FROM {source}")
+    assert 0 < len(rows) <= 75
 
 
 def test_the_notice_s_advice_finds_them(con):

@@ -283,6 +283,8 @@ def test_an_exact_answer_has_no_notice(visits, sql):
         "sum(CASE WHEN hour(seen) BETWEEN 7 AND 9 THEN 1 ELSE 0 END)",
         "avg(hour(zoned AT TIME ZONE 'Europe/Paris'))",
         "avg(sqrt(cost * cost)), max(floor(cost / 3)), avg(CASE WHEN cost > 50 THEN cost END)",
+        "avg(extract(EPOCH FROM seen))",
+        "avg(round(cost, 1)) FILTER (cost > 50)",
         "count_if(cost * 2 < 40)",
     ],
 )
@@ -320,6 +322,8 @@ def test_a_steep_end_of_a_bin_does_not_carry_a_mean_away(con):
     [
         ("count_if(note = 'rare') / count(*)", True),
         ("sum(CASE WHEN age > 200 THEN 1 ELSE 0 END)", True),
+        ("count_if(note IN ('x', 'rare'))", True),
+        ("count_if(note <> ''), count_if(NOT note = ''), avg(nullif(age, -1))", False),
         ("count_if(note = 'x'), count_if(age BETWEEN 65 AND 150)", False),
     ],
 )
@@ -329,7 +333,7 @@ def test_a_share_of_what_lies_in_a_faint_tail_says_so(con, asked, told):
     )
     with warnings.catch_warnings(record=True, action="always") as notices:
         con.execute(f"SELECT {asked} FROM patients")
-    assert any("asks for a" in str(notice.message) for notice in notices) == told
+    assert any("asks for values" in str(notice.message) for notice in notices) == told
 
 
 @pytest.mark.parametrize(
