@@ -26,6 +26,8 @@ CREATE TABLE stays AS SELECT ward, age // 10 + 3 * (ward = 'east')::INT AS night
     SELECT (hash(i) % 90)::INT AS age, hash(i, 1) % 40 AS cost, ['east', 'west'][1 + i % 2] AS ward FROM range(2000) r(i));
 FROM dp_publish('stays', eps=>1, lo=>{nights: 0}, hi=>{nights: 11}, keys=>{ward: ['east', 'west']},
     queries=>['SELECT ward, count(*) FROM stays WHERE nights > 5 GROUP BY ward']);
+CREATE TABLE bills AS SELECT (9.9 / pow((i + 1) / 4001, 0.6))::DOUBLE AS amount FROM range(4000) r(i);
+FROM dp_histogram('bills', 'amount', eps=>1, bins=>200);
 CREATE TABLE calls AS SELECT seen, age FROM (
     SELECT (hash(i) % 9)::INT AS age, TIMESTAMPTZ '2024-03-01' + INTERVAL (i) HOUR AS seen FROM range(3000) r(i));
 """ + "".join(SERIES.format(until) + ";" for until in ("2024-05-01", "2024-06-01"))
@@ -42,6 +44,7 @@ QUESTIONS = [
     "SELECT ward, count(*), dp_low(count(*)) FROM stays WHERE nights > 5 GROUP BY ward ORDER BY ward",
     "SELECT count(*), dp_low(count(*)) FROM stays WHERE nights > 5 AND ward = 'east' AND dear",
     "FROM dp_synthetic('stays', rows=>5)",
+    "SELECT round(estimate, 6), low, high FROM dp_range('bills_amount', 15, 90)",
     "SELECT count(*), dp_low(count(*)) FROM calls WHERE age < 4 AND seen >= '2024-03-31 22:00:00+00'",
 ]
 
