@@ -14,11 +14,9 @@ from dpsql.histograms.error_tree import Floats
 from dpsql.histograms.histogram import Histogram
 from dpsql.histograms.lookups import Placed
 from dpsql.histograms.slices import Slices
+from dpsql.releases.faint_tails import FaintTails
 
 _MUCH = 0.05
-_MUCH_OF_A_FRACTION = 0.2  # of the rows beyond a quantile
-_LONG = 6  # mean distances from the mean, at which the bound of a long tail lies
-_MUCH_OF_A_MOMENT = 0.02  # at the bound; a long tail's rows lie some times as far
 
 ONLY_CLEAR = "min, max, mode and DISTINCT see only the bins that clearly hold rows, so rare values are missed."
 ALL_MATCH = (
@@ -135,52 +133,10 @@ class Notices:
             for side, _, bound in self._filled(tails)
         ]
 
-    def unplaced(self, tails: Iterable[int]) -> list[str]:
-        """For a query that asks for nothing but values in them. A clear tail has its own notice."""
-        where = "beyond the bounds" if self._axis.ordered else "outside the keys"
-        return [
-            f"This query asks for values of {self._column} {where} of {self.name!r}. Up to about {rows:,.0f} rows "
-            "may have one. They are left out, and no error bar covers that."
-            for _, rows in self._faint(tails)
-        ]
-
-    def long_tail(self, tails: Iterable[int], fraction: float, power: int) -> list[str]:
-        """A search leaves out a few rows, which could move a quantile near the end, or a sum of that `power`."""
-        if not (self.found_bounds and any(self._would_weigh(*tail, fraction, power) for tail in self._faint(tails))):
-            return []
-        return [
-            f"A search found the bounds of {self._column} in {self.name!r}. The few rows that may lie beyond them are "
-            "left out, and could move this answer past its bar."
-        ]
-
-    def _would_weigh(self, tail: int, rows: float, fraction: float, power: int) -> bool:
-        is_low = tail < self._axis.lead
-        if ("lo" if is_low else "hi") not in self.found_bounds:
-            return False
-        if not power:
-            return bool(rows >= _MUCH_OF_A_FRACTION * fraction * self._prefix[-2] > 0)
-        counts, distances = self._from_the_mean
-        far = distances[0 if is_low else -1]
-        is_long = far * counts.sum() >= _LONG * (counts @ distances)
-        return bool(is_long and rows * far**power >= _MUCH_OF_A_MOMENT * (counts @ distances**power))
-
     @cached_property
-    def _from_the_mean(self) -> tuple[Floats, Floats]:
-        """Each bin's rows, and how far its start lies from their mean, as a share of the whole span."""
-        axis = self._axis
-        counts, starts = np.diff(self._prefix)[axis.layout.inside], axis.type.distance(axis.edges[:1], axis.edges[:-1])
-        starts = starts / (starts[-1] or 1)
-        return counts, np.abs(starts - counts @ starts / (counts.sum() or 1))
-
-    def _faint(self, tails: Iterable[int]) -> list[tuple[int, float]]:
-        """Those that may hold rows, though not clearly, with about the most that each could."""
-        return [(cell, rows) for cell in tails if (rows := self._most_in_faint_tails.get(cell, 0)) >= 1]
-
-    @cached_property
-    def _most_in_faint_tails(self) -> dict[int, float]:
-        faint = (cell for cell in self._axis.tails if not self.clearly_holds_rows(cell))
-        slabs = {cell: self.histogram.slab(self.place, cell) for cell in faint}
-        return {cell: max(rows, 0) + 2 * deviation for cell, (rows, deviation) in slabs.items()}
+    def faint_tails(self) -> FaintTails:
+        rows = np.diff(self._prefix)
+        return FaintTails(self.name, self.histogram, self.place, self._axis, self._column, rows, self.found_bounds)
 
     def _filled(self, tails: Iterable[int]) -> list[tuple[str, str, str]]:
         """The side, the sign and the bound of each tail that clearly holds rows."""

@@ -54,8 +54,9 @@ class Reader:
             notices, outermost = self.release.notices(place), slices.outermost
             blind = sorted(cell for cell in outermost if (place, cell) in self.blind)
             found += notices.left_out(blind)
-            found += notices.unplaced(cell for cell in blind if cell in use.asked_for)
-            found += notices.long_tail(blind, self.fraction, self.power) if use.measured else ()
+            if blind:
+                found += notices.faint_tails.asked_for(cell for cell in blind if cell in use.asked_for)
+                found += notices.faint_tails.under_a_statistic(blind, self.fraction, self.power) if use.measured else ()
             found += notices.at_bound(sorted(use.at_bound & outermost), self.fraction)
             if not slices.axis.single_valued:
                 if use.joined or place in uneven:
