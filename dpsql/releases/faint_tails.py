@@ -54,8 +54,9 @@ class FaintTails:
         if not power:
             return bool(self._most[tail] >= _MUCH_OF_A_FRACTION * fraction * rows.sum() > 0)
         far = self._distances[0 if is_low else -1]
-        is_long = far * rows.sum() >= _LONG * (rows @ self._distances)
-        return bool(is_long and self._most[tail] * far**power >= _MUCH_OF_A_MOMENT * (rows @ self._distances**power))
+        if power == 1 and far * rows.sum() < _LONG * (rows @ self._distances):
+            return False  # outliers beside a compact body move a spread, but seldom a mean
+        return bool(self._most[tail] * far**power >= _MUCH_OF_A_MOMENT * (rows @ self._distances**power))
 
     @cached_property
     def _distances(self) -> Floats:
