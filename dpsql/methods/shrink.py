@@ -143,10 +143,11 @@ def _held_across_keys(splits: Splits, halves: Halves) -> Floats:
 
     seen, found = np.clip(summed(splits.seen), 0, total), summed(halves.left)
     wanted = np.clip(found, total - most(total - seen), most(seen))
+    clearly_holds_rows = splits.clearly_holds_rows
     left, pliancy = halves.left, measured * halves.variance
     for _ in range(_HOLDS):  # what a key cannot give without going below zero, the others give in the next round
         moved = left + pliancy * ((wanted - summed(left)) / (summed(pliancy) + LEAST_SPREAD))
-        left = np.where(splits.clearly_holds_rows, np.clip(moved, 0, splits.total), moved)
+        left = np.where(clearly_holds_rows, np.clip(moved, 0, splits.total), moved)
         pliancy = pliancy * (left == moved)
     return left
 

@@ -1,5 +1,6 @@
 """Finding a SELECT's aggregates, and the error bars that it asks for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -55,6 +56,11 @@ class Bar:
 
 def is_aggregate(node: Node, functions: Functions) -> bool:
     return node["type"] == "FUNCTION" and syntax.name_of(node) in functions.aggregates
+
+
+def ids_under(aggregates: Sequence[Aggregate]) -> set[int]:
+    """Of their nodes, and of all the nodes in those."""
+    return {id(node) for aggregate in aggregates for node in syntax.walk(aggregate.node)}
 
 
 def read_aggregates(context: Context, select: Node) -> list[Aggregate]:
@@ -171,7 +177,7 @@ def find_bars(scope: Scope, aggregates: list[Aggregate]) -> list[Bar]:
 def why_no_bar(expression: Node, aggregates: list[Aggregate]) -> str | None:
     if any(part.get("class") == "WINDOW" or syntax.name_of(part) in BARS for part in syntax.walk(expression)):
         return "a bar is for one group, so it takes no window and no other bar"
-    inside = {id(part) for aggregate in aggregates for part in syntax.walk(aggregate.node)}
+    inside = ids_under(aggregates)
     if any(part.get("class") == "SUBQUERY" and id(part) not in inside for part in syntax.walk(expression)):
         return "a bar is for one SELECT, so it takes no subquery; use FILTER for a share"
     if any(isinstance(aggregate.fractions, list) for aggregate in aggregates):

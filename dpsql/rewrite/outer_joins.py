@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import duckdb
 
-from dpsql.rewrite.aggregates import Aggregate
+from dpsql.rewrite.aggregates import Aggregate, ids_under
 from dpsql.rewrite.constants import UNKNOWN, is_reference
 from dpsql.rewrite.context import BARS
 from dpsql.rewrite.scope import Scope
@@ -57,8 +57,9 @@ def _pieces_choose_groups(scope: Scope, join: Node, aggregates: Sequence[Aggrega
     shared = (name for other in scope.joins if other is not join for name in other.get("using_columns", ()))
     if (has_groups and join["join_type"] == "FULL") or any(fold(name) in scope.frame.places for name in shared):
         return True
-    exempt = [*(one.node for one in aggregates), *([join["condition"]] if "condition" in join else [])]
-    inside = {id(node) for part in exempt for node in syntax.walk(part)}
+    inside = ids_under(aggregates)
+    if "condition" in join:
+        inside.update(map(id, syntax.walk(join["condition"])))
     return any(id(column) not in inside for column in _nullable(scope, join, select))
 
 

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from dpsql.histograms.pieces import Pieces
-from dpsql.rewrite.aggregates import Aggregate, descends, is_aggregate
-from dpsql.rewrite.constants import python_value
+from dpsql.rewrite.aggregates import Aggregate, descends, ids_under, is_aggregate
+from dpsql.rewrite.constants import is_reference, python_value
 from dpsql.rewrite.references import cte_named, joins_of, output_names
 from dpsql.rewrite.relation import PIECE, enclosing
 from dpsql.rewrite.scope import Scope
@@ -36,9 +36,15 @@ def is_reused(scope: Scope) -> bool:
     return any(_depends_on_every_row(scope, reader) for reader in _readers(scope, select, set()))
 
 
+def is_correlated(scope: Scope, conditions: Sequence[Node]) -> bool:
+    """Whether these conditions make the SELECT give an answer for each row of an outer query."""
+    nodes = (node for condition in conditions for node in syntax.walk(condition, into_queries=False))
+    return not scope.joins and any(is_reference(node) and not scope.is_own(node) for node in nodes)
+
+
 def groups_sql(scope: Scope, aggregates: Sequence[Aggregate], table: Node) -> str:
     """A query on the table of pieces for those of each group; or of each part, where the SELECT joins or filters."""
-    context, inside = scope.context, {id(node) for one in aggregates for node in syntax.walk(one.node)}
+    context, inside = scope.context, ids_under(aggregates)
     columns = [node for node in syntax.walk(scope.select) if scope.is_own(node) and id(node) not in inside]
     keys = [context.sql("TRY([$x])", x=enclosing(scope, column)) for column in columns]
     by_name = any(join.get("using_columns") for join in scope.joins)
@@ -108,10 +114,8 @@ def _depends_on_every_row(scope: Scope, reader: Node) -> bool:
         return True
     if reader["type"] != "SELECT_NODE":
         return reader.get("join_type") in ("SEMI", "ANTI")
-    functions, keeps_unmatched = (
-        scope.context.functions(reader),
-        any(j["join_type"] != "INNER" for j in joins_of(reader)),
-    )
+    functions = scope.context.functions(reader)
+    keeps_unmatched = any(join["join_type"] != "INNER" for join in joins_of(reader))
     return any(
         _is_window_on_all(node)
         or (keeps_unmatched and node["type"] == "OPERATOR_IS_NULL")

@@ -10,10 +10,9 @@ from dpsql.axes.even import double_sql
 from dpsql.histograms.error_tree import Floats
 from dpsql.rewrite.aggregates import Aggregate
 from dpsql.rewrite.comparisons import Bound, bounds
-from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.feeds import FixedFeed
 from dpsql.rewrite.reader import Reader
-from dpsql.rewrite.reuse import REUSED, is_reused, may_be_empty
+from dpsql.rewrite.reuse import REUSED, is_correlated, is_reused, may_be_empty
 from dpsql.rewrite.scope import Scope
 from dpsql.rewrite.selection import Selection
 from dpsql.rewrite.uses import Use
@@ -52,8 +51,7 @@ def count_by_row(
     assert pieces is not None
     lookups = _Lookups(scope, axis, pieces.weights if len(pieces.weights) else np.zeros(axis.cells), scratch_path())
     context.notices += turn.notices + _notices(scope, place, every)
-    by_row = any(is_reference(node) for bound in every for node in syntax.walk(bound.value, into_queries=False))
-    if by_row and is_reused(scope) and may_be_empty(pieces, pieces.possible()[:, None].tolist()):
+    if is_correlated(scope, rest) and is_reused(scope) and may_be_empty(pieces, pieces.possible()[:, None].tolist()):
         context.notices.append(REUSED)
     every, source = _with_subqueries_apart(every)
     _without_table(scope, aggregates, lookups.count(every), source)

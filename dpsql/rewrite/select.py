@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from dpsql.rewrite.aggregates import Aggregate, Bar, find_aggregates, find_bars, no_aggregate
+from dpsql.rewrite.aggregates import Aggregate, Bar, find_aggregates, find_bars, ids_under, no_aggregate
 from dpsql.rewrite.constants import is_reference
 from dpsql.rewrite.feeds import Feed, FixedFeed
 from dpsql.rewrite.reader import Reader
 from dpsql.rewrite.references import output_names
 from dpsql.rewrite.refusal import Unanswerable
-from dpsql.rewrite.reuse import groups_sql, is_reused
+from dpsql.rewrite.reuse import groups_sql, is_correlated, is_reused
 from dpsql.rewrite.row_bounds import count_by_row
 from dpsql.rewrite.scope import Scope
 from dpsql.rewrite.selection import Selection, split_conditions
@@ -52,7 +52,8 @@ class Select:
         return Reader.of(scope, selection, find_uses(scope, self.aggregates), self.aggregates)
 
     def writer(self) -> Writer:
-        return Writer(self.scope, [column for use in self.reader.uses for column in use.measured])
+        measured = [column for use in self.reader.uses for column in use.measured]
+        return Writer(self.scope, measured, self.reader.unmatched.make_groups)
 
     def rewrite(self) -> Feed | FixedFeed:
         scope, aggregates = self.scope, self.aggregates
@@ -60,7 +61,7 @@ class Select:
         if may_go_by_row and (lookups := count_by_row(scope, aggregates, self.taken, self.rest)):
             return lookups
         feed, table = Feed.of(scope, self.reader)
-        gives_many = aggregates and (self.grouped or self._is_correlated())
+        gives_many = aggregates and (self.grouped or is_correlated(scope, self.rest))
         groups = groups_sql(scope, aggregates, table) if gives_many and is_reused(scope) else None
         writer, sums_are_signed = self._write_aggregates()
         has_no_notice = not sums_are_signed and BIAS not in scope.context.notices
@@ -73,22 +74,15 @@ class Select:
         """Also says whether sums over its groups take signed counts, which have no bias."""
         writer, in_bars = self.writer(), [aggregate for bar in self.bars for aggregate in bar.aggregates]
         written, others = [(bar.node, writer.bar(bar)) for bar in self.bars], _without(self.aggregates, in_bars)
-        keeps_all = self.reader.unmatched.make_groups
-        has_rows = self.scope.context.sql("true") if keeps_all else writer.has_rows()
         signed = []
         if self.aggregates and self.grouped:
-            signed = leave_out_empty_groups(writer, [one for one in others if one.counts], has_rows)
+            signed = leave_out_empty_groups(writer, [one for one in others if one.counts])
             others = _without(others, signed)
-        elif not (self.aggregates or keeps_all):
+        elif not (self.aggregates or writer.shows_every_group):
             syntax.restrict(self.scope.select, "having", writer.clearly_has_rows())
         for node, new in [*written, *((aggregate.node, writer.estimate(aggregate)) for aggregate in others)]:
             syntax.replace(node, new)
         return writer, bool(signed)
-
-    def _is_correlated(self) -> bool:
-        """Whether it gives an answer for each row of an outer query."""
-        nodes = (node for condition in self.rest for node in syntax.walk(condition, into_queries=False))
-        return not self.scope.joins and any(is_reference(node) and not self.scope.is_own(node) for node in nodes)
 
 
 def _without(aggregates: Sequence[Aggregate], some: Sequence[Aggregate]) -> list[Aggregate]:
@@ -126,7 +120,7 @@ def _group_by_outputs(select: Node) -> None:
 
 
 def _has_grouping_output(scope: Scope, aggregates: Sequence[Aggregate]) -> bool:
-    inside = {id(node) for aggregate in aggregates for node in syntax.walk(aggregate.node)}
+    inside = ids_under(aggregates)
     direct, aliases = set(map(id, syntax.walk(scope.select, into_queries=False))), output_names(scope.select)
 
     def is_grouping(column: Node) -> bool:

@@ -18,7 +18,7 @@ BIAS = (
 )
 
 
-def leave_out_empty_groups(writer: Writer, counts: Sequence[Aggregate], has_rows: Node) -> list[Aggregate]:
+def leave_out_empty_groups(writer: Writer, counts: Sequence[Aggregate]) -> list[Aggregate]:
     """But only after any sum over them. Gives the counts that it has written itself."""
     scope, select, context = writer.scope, writer.scope.select, writer.scope.context
     sums_add = "sum" not in context.functions(select).macros
@@ -35,10 +35,10 @@ def leave_out_empty_groups(writer: Writer, counts: Sequence[Aggregate], has_rows
         for window, count in windows:
             syntax.replace(count.node, writer.signed_count(count))
             syntax.replace(window, _rounded(context, window))
-        select["qualify"] = has_rows
+        select["qualify"] = writer.has_rows()
         return [count for _, count in windows]
     context.notices += [BIAS] * (bool(counts) and _is_summed(scope))
-    syntax.restrict(select, "having", has_rows)
+    syntax.restrict(select, "having", writer.has_rows())
     return []
 
 

@@ -30,6 +30,7 @@ def as_count(context: Context, signed: Node) -> Node:
 class Writer:
     scope: Scope
     measured: Sequence[Node]  # the references whose value an aggregate takes
+    shows_every_group: bool  # the groups are another table's, in an outer join
     tasks: dict[str, Callable[[Pieces], Task]] = field(default_factory=dict)  # by a stand-in for each one's name
 
     def _callback(self, task: Callable[[Pieces], Task], argument: Node) -> Node:
@@ -95,6 +96,8 @@ class Writer:
 
     def has_rows(self) -> Node:
         """Whether a group is shown. A ROLLUP's total stands for no rows too."""
+        if self.shows_every_group:
+            return self.scope.context.sql("true")
         unmatched = f" OR count({WEIGHT}) < count(*)" * self.scope.outer_join
         return self.scope.context.sql(f"({_ROWS} >= 0.5 AND NOT bool_and({DOUBTFUL})) OR count(*) = 0{unmatched}")
 

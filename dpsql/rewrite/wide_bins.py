@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from dpsql.rewrite.aggregates import is_aggregate
 from dpsql.rewrite.comparisons import INEQUALITIES
 from dpsql.rewrite.constants import is_constant, python_value
 from dpsql.rewrite.relation import ENDS, at_part, is_wide
@@ -50,9 +51,9 @@ def evenness(scope: Scope, place: int, use: Use) -> Node | None:
 
 def _is_bounded_by_ends(scope: Scope, column: Node, measured: Sequence[Node]) -> bool:
     """Whether the bar of the aggregate around a reference can rest on the ends of a bin, as that of hour(t) cannot."""
-    aggregates, has_steps = scope.context.functions(scope.select).aggregates, False
+    functions, has_steps = scope.context.functions(scope.select), False
     for above, _, child in scope.parents.path(column):
-        if above["type"] == "FUNCTION" and syntax.name_of(above) in aggregates:
+        if is_aggregate(above, functions):
             alike = set(map(id, measured)).intersection(map(id, syntax.walk(above)))
             return not has_steps or len(alike) == 1  # x - floor(x) comes round again
         if above["type"] == "FUNCTION" and syntax.name_of(above) in _STEPS:

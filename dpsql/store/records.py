@@ -42,10 +42,14 @@ class Record:
     frames_json: str
 
     @cached_property
+    def _stored_frames(self) -> list[list[tuple[str, Stored]]]:
+        return list(json.loads(self.frames_json))
+
+    @cached_property
     def frames(self) -> list[Frame]:
         return [
             Frame(tuple(column for column, _ in stored), tuple(restore_axis(axis) for _, axis in stored))
-            for stored in json.loads(self.frames_json)
+            for stored in self._stored_frames
         ]
 
     @cached_property
@@ -55,12 +59,12 @@ class Record:
     @cached_property
     def columns(self) -> dict[str, str]:
         """Their names and types."""
-        return {column: axis["type"] for stored in json.loads(self.frames_json) for column, axis in stored}
+        return {column: axis["type"] for stored in self._stored_frames for column, axis in stored}
 
     @cached_property
     def found_bounds(self) -> dict[str, list[str]]:
         """For each column, those of lo and hi that a search gave."""
-        return {column: axis.get("found", []) for stored in json.loads(self.frames_json) for column, axis in stored}
+        return {column: axis.get("found", []) for stored in self._stored_frames for column, axis in stored}
 
     def holds(self, columns: Mapping[str, str]) -> bool:
         """By their names and types. Keys serve a column of any type."""
